@@ -40,7 +40,7 @@ def address(name: str) -> str | None:
     Examples
     --------
     >>> address("nclib.Oracle")
-    'source/nclib.core.oracle.html#Oracle'
+    'source/nclib.measuring.oracle.html#Oracle'
     """
     try:
         found = pkgutil.resolve_name(name)

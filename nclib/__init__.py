@@ -4,10 +4,11 @@ from nclib import _moved, datasets  # noqa: F401
 from nclib.bayes.fit import complete
 from nclib.bayes.purchase import suggest
 from nclib.core.completion import Completion, ConvergenceWarning
-from nclib.core.measurements import Measurements, Order
 from nclib.core.model import TwoCostModel
-from nclib.core.oracle import BudgetError, Oracle
+from nclib.core.readings import Order
 from nclib.files import Table, read_matrix, read_table
+from nclib.measuring.measurements import Measurements
+from nclib.measuring.oracle import BudgetError, Oracle
 from nclib.methods.admm import min_nuclear_norm
 from nclib.methods.bayes import bayes_aimed, bayes_cross, bayes_entries
 from nclib.methods.curplus import cur_plus

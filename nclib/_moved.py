@@ -10,6 +10,8 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "nclib.core.measurements": "nclib.measuring.measurements",
+    "nclib.core.oracle": "nclib.measuring.oracle",
     "nclib.datasets.reading": "nclib.files",
     "nclib.methods.split": "nclib.methods.nuclear_cross",
     "nclib.publishing": "ncbook",
@@ -23,6 +25,7 @@ MOVED = {
 }
 # For a module that stayed, the names that left it, and where each is now.
 NAMES = {
+    "nclib.methods.noisycur": {"noisy_cur_ablated": "nclib.experiments"},
     "nclib.page": {"four_panels": "nclib._released.panels"},
     "nclib.page.curves": {"four_panels": "nclib._released.panels"},
     "nclib.theory": {
@@ -40,7 +43,7 @@ def attributes(module: str) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         if f"{module}.{name}" in MOVED:
             return import_module(f"{module}.{name}")
-        if name in NAMES[module]:
+        if name in NAMES.get(module, ()):
             return getattr(import_module(NAMES[module][name]), name)
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
 

@@ -11,8 +11,9 @@ import numpy as np
 from nclib.bayes.cells import FLOOR
 from nclib.bayes.forecast import Belief
 from nclib.bayes.variational import FREE, Posterior
-from nclib.core.measurements import ENTRY, Measurements
+from nclib.core.readings import ENTRY
 from nclib.core.validate import Array
+from nclib.measuring.measurements import Measurements
 
 STEPS = 40  # batches, for a small matrix
 WORK = 6_000_000  # cells times batches, for a large one
@@ -55,7 +56,7 @@ class Outlook:
         ]
         moments = [np.tile(np.eye(2), (size, 1, 1)) for size in (m, n)]
         outlook = cls(np.ones((m, n)), np.zeros((m, n)), S, moments, *noises)
-        for batch in measurements._batches:
+        for batch in measurements.batches:
             i, j, _ = batch.flat()
             outlook.add(i, j, noises[batch.kind != ENTRY])
         return outlook
@@ -115,15 +116,16 @@ class Outlook:
 
 
 def aim(
-    outlook: Outlook, count: int, allowed: Array, rng: np.random.Generator
+    outlook: Outlook, count: int, allowed: Array, once: bool, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Choose ``count`` entries among the ``allowed`` cells."""
+    """Choose ``count`` entries among the ``allowed`` cells; with ``once``, none twice."""
     m, n = outlook.precision.shape
     size = min(-(-count // int(np.clip(WORK // (m * n), 6, STEPS))), -(-allowed.sum() // 2))
-    chosen = [np.empty(0, np.intp)]
+    chosen, allowed = [np.empty(0, np.intp)], allowed.copy()
     while count:
         batch = draw(outlook.entry_gains(), min(size, count), allowed, rng)
         chosen.append(batch)
+        allowed.flat[batch] = not once
         if count := count - len(batch):
             outlook.add(*np.divmod(batch, n), outlook.entry_noise)
     return np.divmod(np.concatenate(chosen), n)

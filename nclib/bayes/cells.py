@@ -6,8 +6,9 @@ from copy import copy
 import numpy as np
 from scipy import sparse
 
-from nclib.core.measurements import ENTRY, Measurements
+from nclib.core.readings import ENTRY
 from nclib.core.validate import Array
+from nclib.measuring.measurements import Measurements
 
 # Noise variances, for data of unit spread, are kept above this so that weights are finite.
 FLOOR = 1e-8
@@ -25,7 +26,7 @@ class Cells:
 
     def __init__(self, measurements: Measurements):
         m, n = self.shape = measurements.shape
-        batches, model = measurements._batches, measurements.model
+        batches, model = measurements.batches, measurements.model
         sigmas = [model.sigma_e if b.kind == ENTRY else model.sigma_c for b in batches]
         self.centre, self.scale = _units([b.values for b in batches], sigmas)
         self.entry_noise, self.column_noise = map(

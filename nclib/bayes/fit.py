@@ -11,8 +11,8 @@ from nclib.bayes.tempering import tempered
 from nclib.bayes.variational import TOLERANCE, Posterior, factorise, variance_factors
 from nclib.core import validate
 from nclib.core.completion import Completion
-from nclib.core.measurements import Measurements
 from nclib.core.validate import Array, Seed
+from nclib.measuring.measurements import Measurements
 
 
 def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
@@ -57,7 +57,7 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
     0.9
     """
     check_measurements(measurements)
-    if not measurements._batches:
+    if not measurements.batches:
         raise ValueError("nothing has been measured: at least one value is needed")
     fit = posterior(measurements, np.random.default_rng(rng))
     chosen = {"factors": fit.U.width, "misfit": fit.cells.scale * fit.misfit**0.5}

@@ -6,9 +6,10 @@ from nclib.bayes.aiming import Outlook, aim
 from nclib.bayes.fit import check_measurements, posterior
 from nclib.bayes.forecast import Belief, best_count, spread_over
 from nclib.core import validate
-from nclib.core.measurements import Measurements, Order
 from nclib.core.model import TwoCostModel, affordable
+from nclib.core.readings import ENTRY, Order
 from nclib.core.validate import Array, Seed
+from nclib.measuring.measurements import Measurements
 
 MAX_CELLS = 5_000_000
 MAX_READINGS = 25_000_000
@@ -30,16 +31,21 @@ def suggest(
     Parameters
     ----------
     measurements
-        What is known so far; it may be nothing. Lines of a file that are still empty are
-        not counted.
+        What is known so far; it may be nothing.
     budget
-        The money that is left.
+        The money that has not been spent. What is waiting to be measured is paid out of it
+        first, and is not ordered again.
     in_rounds
         Order only the first part of the plan, so that its results can inform the rest.
         That is the better way if you can measure more than once. It is what
         :func:`bayes_aimed` does, and takes about six rounds.
     rng
         Seed or generator for the fit, and for choosing among equals.
+
+    Returns
+    -------
+    Order
+        Its cost is 0 once the money is gone, or every cell is skipped or known exactly.
 
     Examples
     --------
@@ -53,6 +59,7 @@ def suggest(
     """
     check_measurements(measurements)
     budget = validate.number("budget", budget)
+    budget = max(0.0, budget - measurements.outstanding.cost)
     return next_order(measurements, budget, np.random.default_rng(rng), in_rounds)
 
 
@@ -82,28 +89,36 @@ def next_order(
     """:func:`suggest`, with the choice of ruling columns out."""
     check_size(measurements, budget)
     (m, n), model = measurements.shape, measurements.model
-    bought, entries = measurements._times_bought(), measurements._entries_by_column()
+    bought, entries = measurements.bought()
     # One column cannot tell the rows' effects from misfit, nor can a handful of entries.
     informed = np.sum(bought > 0) >= min(2, n) or entries.sum() >= m + n
-    if informed:
+    if informed := informed and bool(measurements.batches):
         fit = posterior(measurements, rng, ROUGHLY)
         belief, outlook = Belief.from_fit(fit), Outlook.from_fit(fit)
     else:
         belief = Belief.from_model(model)
         outlook = Outlook.from_belief(belief, measurements)
     # A cell that cannot be measured has no more to give than one that is known exactly.
-    skipped = np.zeros((m, n), bool)
-    skipped[*measurements._skipped] = True
-    outlook.precision[skipped] = 1e30
-    if skipped.all():
-        budget = 0
+    closed = _settled(measurements)
+    outlook.precision[closed] = 1e30
+    # What is waiting is planned for as if it had come.
+    waiting = measurements.outstanding
+    coming = np.bincount(waiting.columns, minlength=n)
+    if coming.any():
+        outlook.add_columns(coming)
+        closed[:, coming > 0] |= model.sigma_c == 0
+    if len(waiting.entries[0]):
+        outlook.add(*waiting.entries, outlook.entry_noise)
+        closed[*waiting.entries] = True
+    bought = np.maximum(bought, coming)
+    entries = entries + np.bincount(waiting.entries[1], minlength=n)
 
-    times = np.zeros(n, int)
-    if columns_allowed and affordable(budget, model.column_cost):
+    times, useful = np.zeros(n, int), closed.sum(axis=0) < m
+    if columns_allowed and affordable(budget, model.column_cost) and useful.any():
         # With no entries, the columns that have been bought least are all alike.
         gains = outlook.column_gains() if entries.any() or bought.all() else np.ones(n)
         best = np.lexsort((rng.random(n), -np.round(gains / gains.max(), 6)))
-        best = best[skipped.sum(axis=0)[best] < m]
+        best = best[useful[best]]
         count = best_count(belief, model, m, bought[best], entries[best], budget)
         # In rounds, at most double the columns, and near the planned number slow down.
         early = in_rounds and count > max(2, bought.sum() // 4)
@@ -112,26 +127,42 @@ def next_order(
         times[best] = spread_over(bought[best], count)
         if informed and entries.any() and not early:
             left = budget - count * model.column_cost
-            times[_outstanding(outlook, model, left, gains * (times == 0))] += 1
+            times[_exceptional(outlook, model, left, gains * (times == 0) * useful)] += 1
         if not early:  # where an entry costs more than a column, there may be change
             paid = times.sum() * model.column_cost
             paid += affordable(budget, model.entry_cost, paid) * model.entry_cost
             more = affordable(budget, model.column_cost, paid)
             times[best] += spread_over((bought + times)[best], more)
-        else:
-            budget = count * model.column_cost
+        times[coming > 0] = 0  # a file would not ask for it twice
+        if model.sigma_c == 0:
+            times = np.minimum(times, 1)
+            closed[:, times > 0] = True
+        if early and times.any():
+            budget = times.sum() * model.column_cost
 
     columns = np.repeat(np.arange(n), times)
     singles = affordable(budget, model.entry_cost, len(columns) * model.column_cost)
     if in_rounds:
         singles = min(singles, max(int(entries.sum()), -(-singles // 2)))
+    if (once := model.sigma_e == 0) or closed.all():
+        singles = min(singles, int(np.sum(~closed)))
     if singles and len(columns):
         outlook.add_columns(times)
     cost = len(columns) * model.column_cost + singles * model.entry_cost
-    return Order(columns, aim(outlook, singles, ~skipped, rng), cost)
+    return Order(columns, aim(outlook, singles, ~closed, once, rng), cost)
 
 
-def _outstanding(
+def _settled(measurements: Measurements) -> Array:
+    """The cells that are skipped, or have been read with no noise."""
+    model, settled = measurements.model, np.zeros(measurements.shape, bool)
+    settled[*measurements.skipped] = True
+    for batch in measurements.batches:
+        if (model.sigma_e if batch.kind == ENTRY else model.sigma_c) == 0:
+            settled[batch.i, batch.j] = True
+    return settled
+
+
+def _exceptional(
     outlook: Outlook, model: TwoCostModel, budget: float, gains: Array
 ) -> Array:
     """Columns that give more for their price than the best entries that the budget buys.

@@ -57,7 +57,7 @@ def array(name: str, value: Any, *, missing: bool = False, where: Any = None) ->
                 f"it, or {name}.toarray()."
             )
         value = value.toarray()
-    floats = _floats(name, value)
+    floats = as_floats(name, value)
     if where is not None:
         if np.shape(where) != floats.shape:
             raise ValueError(
@@ -86,7 +86,7 @@ def matrix(name: str, value: Any, *, missing: bool = False, where: Any = None) -
     return floats
 
 
-def _floats(name: str, value: Any) -> Array:
+def as_floats(name: str, value: Any) -> Array:
     """``value`` as floats, with NaN for whatever stands for "missing"."""
     try:
         # NumPy sees the masks in a list of rows too. It takes any ``_mask`` for one.

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from nclib.bayes.fit import complete
 from nclib.core import validate
-from nclib.core.measurements import Measurements
 from nclib.core.model import TwoCostModel
 from nclib.core.validate import Array, Seed
+from nclib.measuring.measurements import Measurements
 
 ENOUGH = 10  # known values, for a column to have units of its own
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from nclib.core.completion import Completion
-from nclib.core.oracle import Oracle
 from nclib.core.validate import Seed
+from nclib.measuring.oracle import Oracle
 from nclib.methods.noisycur import sketch
 from nclib.methods.ridge import Ridge, check_ridge, regress
-from nclib.methods.sampling import shrunk_leverage, split_budget
+from nclib.methods.sampling import patched, shrunk_leverage, split_budget
 
 
 def noisy_cur_ablated(
@@ -42,7 +42,7 @@ def noisy_cur_ablated(
     m, n = oracle.shape
 
     j = rng.choice(n, d, replace=not distinct_columns)
-    C = oracle.columns(j)
+    C = patched(oracle.columns(j))
 
     if rows == "distinct":
         s = min(s, m)
@@ -52,7 +52,7 @@ def noisy_cur_ablated(
         i = rng.choice(m, s, p=p)
 
     i.sort()
-    seen, scale, Y = sketch(i, p, oracle.rows(i))
+    seen, scale, Y = sketch(i, p, patched(oracle.rows(i)))
     noisy = None
     if crossing == "precise":
         noisy = scale * C[seen]

@@ -9,8 +9,8 @@ from typing import Any
 
 from nclib.core import validate
 from nclib.core.completion import Completion, Matrix
-from nclib.core.oracle import Oracle
 from nclib.core.validate import Array, Seed
+from nclib.measuring.oracle import Oracle
 
 Method = Callable[..., Matrix]
 

@@ -11,8 +11,8 @@ import pandas as pd
 import nclib
 from nclib.core import validate
 from nclib.core.completion import Completion
-from nclib.core.measurements import ENTRY, Order
 from nclib.core.model import TwoCostModel, affordable
+from nclib.core.readings import ENTRY, Order
 from nclib.core.validate import Array, Seed
 from nclib.experiments.adapter import Method
 from nclib.experiments.settings import Setting
@@ -114,7 +114,7 @@ class Rehearsal:
         bought = oracle.measurements
         i, j = bought.to_frame().query(f"kind == '{ENTRY}'")[["row", "column"]].to_numpy().T
         return Order(
-            np.repeat(np.arange(A.shape[1]), bought._times_bought()), (i, j), oracle.spent
+            np.repeat(np.arange(A.shape[1]), bought.bought()[0]), (i, j), oracle.spent
         )
 
     def close_to_best(self) -> list[str]:

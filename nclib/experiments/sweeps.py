@@ -11,11 +11,11 @@ import pandas as pd
 from nclib.core import validate
 from nclib.core.completion import Completion
 from nclib.core.model import TwoCostModel
-from nclib.core.oracle import Oracle
 from nclib.core.validate import Array
 from nclib.experiments.adapter import Method, adapt
 from nclib.experiments.settings import Setting
 from nclib.experiments.trials import run_trials
+from nclib.measuring.oracle import Oracle
 
 
 def sweep(

@@ -1,5 +1,7 @@
 """Three purchases, each followed by the same Bayesian fit."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from nclib.bayes.fit import complete
@@ -7,10 +9,10 @@ from nclib.bayes.forecast import spread_over
 from nclib.bayes.purchase import check_size, next_order
 from nclib.core import validate
 from nclib.core.completion import Completion
-from nclib.core.measurements import COLUMN, Order
 from nclib.core.model import affordable
-from nclib.core.oracle import BudgetError, Oracle
+from nclib.core.readings import Order
 from nclib.core.validate import Seed
+from nclib.measuring.oracle import BudgetError, Oracle
 from nclib.methods.sampling import buy_cross, buy_entries, entries_left
 
 
@@ -49,23 +51,29 @@ def bayes_aimed(oracle: Oracle, d: int | None = None, *, rng: Seed = None) -> Co
     check_size(measurements, oracle.remaining)
     cheapest = min(model.entry_cost, model.column_cost) if d is None else model.entry_cost
     rounds = 0
-    if d is not None:
-        resumed = len(oracle._waiting(COLUMN)[0]) // oracle.shape[0]
+    if d is None:
+        with suppress(BudgetError):  # an order that waits in a resumed file comes first
+            oracle.buy(measurements.outstanding)
+    else:
+        resumed = len(oracle.prepaid.columns)
         most = resumed + affordable(oracle.remaining, model.column_cost)
         d = validate.integer("d", d, 0, most, "the budget buys no more columns")
         shuffled, count = rng.permutation(oracle.shape[1]), max(d - resumed, 0)
-        j = np.repeat(shuffled, spread_over(measurements._times_bought()[shuffled], count))
+        j = np.repeat(shuffled, spread_over(measurements.bought()[0][shuffled], count))
         oracle.buy(Order(j, (j[:0], j[:0]), count * model.column_cost))
         rounds += count > 0
     while affordable(oracle.remaining, cheapest):
-        oracle.buy(next_order(measurements, oracle.remaining, rng, True, d is None))
+        order = next_order(measurements, oracle.remaining, rng, True, d is None)
+        if not order.cost:  # every cell is skipped, or known exactly
+            break
+        oracle.buy(order)
         rounds += 1
-    if not measurements._batches:
+    if not measurements.batches and not len(measurements.skipped[0]):
         raise BudgetError(
             f"budget={oracle.remaining:g} buys nothing: it must be at least {cheapest:g}"
         )
     fit = complete(measurements, rng=rng)
-    d, entries = measurements._times_bought().sum(), measurements._entries_by_column().sum()
+    d, entries = (counts.sum() for counts in measurements.bought())
     fit.chosen.update(d=int(d), entries=int(entries), rounds=rounds)
     return fit
 

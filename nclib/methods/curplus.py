@@ -7,9 +7,9 @@ from scipy.linalg.lapack import dptsv, dsytrd
 from nclib.core import validate
 from nclib.core.completion import Completion
 from nclib.core.model import affordable
-from nclib.core.oracle import BudgetError, Oracle
 from nclib.core.validate import Array, Seed
-from nclib.methods.sampling import buy_entries, entries_left
+from nclib.measuring.oracle import BudgetError, Oracle
+from nclib.methods.sampling import buy_entries, entries_left, funds, patched
 
 RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 32, 40)
 RIDGES = np.geomspace(1e-12, 1, 60)  # relative to the Gram matrix's largest eigenvalue
@@ -38,14 +38,14 @@ def cur_plus(
     m, n = oracle.shape
     model = oracle.model
     pair = model.column_cost * (1 + n / m)
-    pairs = affordable(oracle._funds, pair, model.entry_cost)
+    pairs = affordable(funds(oracle), pair, model.entry_cost)
     if pairs == 0:
         raise BudgetError(
-            f"budget={oracle._funds:g} buys no column, row and entry: "
+            f"budget={funds(oracle):g} buys no column, row and entry: "
             f"it must be at least {pair + model.entry_cost:g}"
         )
     most = 2 * pairs + affordable(
-        oracle._funds, model.column_cost, pairs * pair + model.entry_cost
+        funds(oracle), model.column_cost, pairs * pair + model.entry_cost
     )
     why = "the columns and rows must exist, and leave money for an entry"
     d = validate.integer("d", d, 2, min(most, 2 * n, 2 * m + 1), why)
@@ -54,8 +54,8 @@ def cur_plus(
         ranks = [validate.integer("rank", rank, 1, d // 2)]
 
     rng = np.random.default_rng(rng)
-    C = oracle.columns(rng.choice(n, d - d // 2, replace=False))
-    R = oracle.noisy_rows(rng.choice(m, d // 2, replace=False))
+    C = patched(oracle.columns(rng.choice(n, d - d // 2, replace=False)))
+    R = patched(oracle.noisy_rows(rng.choice(m, d // 2, replace=False)))
     i, j, y = buy_entries(oracle, entries_left(oracle), rng)
     ranks = [k for k in ranks if 2 * k * k <= len(y)] or ranks[:1]
 

@@ -1,14 +1,13 @@
 """NoisyCUR: regress a few precise rows on a few noisy columns."""
 
-from typing import Any
-
 import numpy as np
 
+from nclib._moved import attributes
 from nclib.core.completion import Completion
-from nclib.core.oracle import Oracle
 from nclib.core.validate import Array, Seed
+from nclib.measuring.oracle import Oracle
 from nclib.methods.ridge import Ridge, check_ridge, regress
-from nclib.methods.sampling import shrunk_leverage, split_budget
+from nclib.methods.sampling import patched, shrunk_leverage, split_budget
 
 
 def noisy_cur(
@@ -54,10 +53,10 @@ def noisy_cur(
     s = split_budget(oracle, d, distinct=False)
 
     j = rng.choice(n, d)  # columns, uniformly with replacement
-    C = oracle.columns(j)
+    C = patched(oracle.columns(j))
     p = shrunk_leverage(C)
     i = np.sort(rng.choice(m, s, p=p))  # rows, by shrunk leverage with replacement
-    rows, scale, Y = sketch(i, p, oracle.rows(i))
+    rows, scale, Y = sketch(i, p, patched(oracle.rows(i)))
     X, best = regress(
         scale * C[rows], Y, ridges, np.sum(scale**2) * oracle.model.sigma_c**2
     )
@@ -78,9 +77,9 @@ def noisy_cur_uniform(
     s = min(split_budget(oracle, d, distinct=True), m)
 
     j = rng.choice(n, d, replace=False)
-    C = oracle.columns(j)
+    C = patched(oracle.columns(j))
     i = np.sort(rng.choice(m, s, replace=False))
-    Y = oracle.rows(i)
+    Y = patched(oracle.rows(i))
     noisy, C[i] = C[i], Y[:, j]
     X, best = regress(C[i], Y, ridges, s * oracle.model.sigma_c**2, noisy)
     return Completion(C, X, {"d": int(d), "s": s, "ridge": best, "columns": j, "rows": i})
@@ -96,9 +95,4 @@ def sketch(i: Array, p: Array, Y: Array) -> tuple[Array, Array, Array]:
     return rows, scale, scale * (np.add.reduceat(Y, first) / copies[:, None])
 
 
-def __getattr__(name: str) -> Any:
-    if name == "noisy_cur_ablated":  # released from this module too
-        from nclib.experiments import noisy_cur_ablated
-
-        return noisy_cur_ablated
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = attributes(__name__)

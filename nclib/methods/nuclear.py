@@ -9,10 +9,10 @@ import scipy.sparse.linalg
 
 from nclib.core import validate
 from nclib.core.completion import Completion
-from nclib.core.oracle import Oracle
 from nclib.core.validate import Array, Seed
+from nclib.measuring.oracle import Oracle
 from nclib.methods.admm import Ball, Solver, tolerance
-from nclib.methods.sampling import buy_entries, entries_left
+from nclib.methods.sampling import answered, buy_entries, entries_left
 
 CV_TOL = 2e-2  # candidates need only be ranked
 
@@ -71,7 +71,8 @@ def chen(
     k = None if rank == "cv" else validate.integer("rank", rank, 1, min(m, n))
     rng = np.random.default_rng(rng)
     total = entries_left(oracle)
-    i, j, y = buy_entries(oracle, max(1, round(first_share * total)), rng)
+    first = max(1, round(first_share * total))
+    i, j, y = buy_entries(oracle, first, rng)
 
     k = k or _choose_rank(oracle.shape, i, j, y, rng)
     U, _, Vt = _top_singular(oracle.shape, i, j, y, k, rng)
@@ -79,9 +80,9 @@ def chen(
     # The first to ring of independent exponential clocks: sampling without replacement.
     clock = rng.exponential(size=(m, n)) / weight
     clock[i, j] = np.inf
-    more = total - len(y)
+    more = total - first
     i2, j2 = np.divmod(np.argpartition(clock, more, axis=None)[:more], n)
-    i, j, y = np.r_[i, i2], np.r_[j, j2], np.r_[y, oracle.entries(i2, j2)]
+    i, j, y = map(np.concatenate, zip((i, j, y), answered(oracle, i2, j2)))
 
     fit = _complete(oracle, i, j, y, misfit, False, rng)
     fit.chosen.update(first_share=first_share, rank=k)

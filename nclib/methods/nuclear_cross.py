@@ -6,8 +6,8 @@ import numpy as np
 
 from nclib.core import validate
 from nclib.core.completion import Completion
-from nclib.core.oracle import Oracle
 from nclib.core.validate import Array, Seed
+from nclib.measuring.oracle import Oracle
 from nclib.methods.admm import Ball, Solver, tolerance
 from nclib.methods.nuclear import CV_TOL
 from nclib.methods.sampling import buy_cross

@@ -5,10 +5,42 @@ from collections.abc import Iterable
 import numpy as np
 
 from nclib.core import validate
-from nclib.core.measurements import COLUMN, ENTRY
 from nclib.core.model import affordable
-from nclib.core.oracle import BudgetError, Oracle
 from nclib.core.validate import Array
+from nclib.measuring.oracle import BudgetError, Oracle
+
+
+def funds(oracle: Oracle) -> float:
+    """What a method may plan with: what is left, and what an earlier run has paid for."""
+    return oracle.remaining + oracle.prepaid.cost
+
+
+def patched(block: Array) -> Array:
+    """Columns or rows, with a stand-in for any value that an instrument failed to give.
+
+    The paper's methods need every value. The stand-in is the sum of the row's and the
+    column's effects, and never enters the record.
+    """
+    dead = np.isnan(block)
+    if dead.any():
+        centre = block[~dead].mean() if not dead.all() else 0.0
+        deviations = np.where(dead, 0.0, block - centre)
+        rows, columns = (
+            deviations.sum(axis) / np.maximum(np.sum(~dead, axis), 1) for axis in (1, 0)
+        )
+        block[dead] = (centre + rows[:, None] + columns)[dead]
+    return block
+
+
+def answered(oracle: Oracle, i: Array, j: Array) -> tuple[Array, Array, Array]:
+    """Buy some entries: the rows, columns and values of those that gave one."""
+    values = oracle.entries(i, j)
+    good = ~np.isnan(values)
+    if len(good) and not good.any() and not oracle.measurements.batches:
+        raise ValueError(
+            "the instrument gave no value for any entry: there is nothing to fit"
+        )
+    return i[good], j[good], values[good]
 
 
 def split_budget(oracle: Oracle, d: int, *, distinct: bool) -> int:
@@ -16,7 +48,7 @@ def split_budget(oracle: Oracle, d: int, *, distinct: bool) -> int:
 
     ``distinct`` says that no column is bought twice, so that ``d`` cannot exceed ``n``.
     """
-    model, budget, n = oracle.model, oracle._funds, oracle.shape[1]
+    model, budget, n = oracle.model, funds(oracle), oracle.shape[1]
     most = model.max_columns(oracle.shape, budget)
     if most == 0:
         least = model.column_cost + n * model.entry_cost
@@ -31,7 +63,7 @@ def split_budget(oracle: Oracle, d: int, *, distinct: bool) -> int:
 
 def entries_left(oracle: Oracle) -> int:
     """How many distinct entries the rest of the budget buys; at least one."""
-    count = affordable(oracle._funds, oracle.model.entry_cost)
+    count = affordable(funds(oracle), oracle.model.entry_cost)
     if count == 0:
         raise BudgetError(
             f"budget={oracle.remaining:g} buys no entry: "
@@ -45,9 +77,9 @@ def buy_entries(
 ) -> tuple[Array, Array, Array]:
     """Buy ``count`` distinct entries uniformly at random: rows, columns and values."""
     m, n = oracle.shape
-    held_i, held_j = oracle._waiting(ENTRY)
+    held_i, held_j = oracle.prepaid.entries
     i, j = np.divmod(_distinct(m * n, count, held_i * n + held_j, rng), n)
-    return i, j, oracle.entries(i, j)
+    return answered(oracle, i, j)
 
 
 def buy_cross(
@@ -59,9 +91,9 @@ def buy_cross(
     """
     m, n = oracle.shape
     s = min(split_budget(oracle, d, distinct=True), m)
-    j = _distinct(n, d, oracle._waiting(COLUMN)[1], rng)
-    i = _distinct(m, s, oracle._waiting(ENTRY)[0], rng)
-    return j, oracle.columns(j), i, oracle.rows(i)
+    j = _distinct(n, d, oracle.prepaid.columns, rng)
+    i = _distinct(m, s, oracle.prepaid.entries[0], rng)
+    return j, patched(oracle.columns(j)), i, patched(oracle.rows(i))
 
 
 def _distinct(size: int, count: int, held: Array, rng: np.random.Generator) -> Array:

@@ -5,16 +5,16 @@ import numpy as np
 from nclib.bayes.forecast import spread_over
 from nclib.core.completion import Completion
 from nclib.core.model import affordable
-from nclib.core.oracle import Oracle
 from nclib.core.validate import Array, Seed
-from nclib.methods.sampling import buy_entries, entries_left
+from nclib.measuring.oracle import Oracle
+from nclib.methods.sampling import buy_entries, entries_left, patched
 
 
 def buy_columns(oracle: Oracle, rng: np.random.Generator) -> tuple[Array, Array]:
     """Spend everything on columns, in random order, with no repeat before the last."""
     n, count = oracle.shape[1], affordable(oracle.remaining, oracle.model.column_cost)
     j = np.repeat(rng.permutation(n), spread_over(np.zeros(n, int), count))
-    return j, oracle.columns(j)
+    return j, patched(oracle.columns(j))
 
 
 def plain_columns(oracle: Oracle, *, rng: Seed = None) -> Completion:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from nclib.core import validate
-from nclib.core.oracle import Oracle
 from nclib.core.validate import Array, Seed
+from nclib.measuring.oracle import Oracle
+from nclib.methods.sampling import patched
 
 
 def pilot_spectrum(oracle: Oracle, columns: int, *, rng: Seed = None) -> Array:
@@ -52,7 +53,9 @@ def pilot_spectrum(oracle: Oracle, columns: int, *, rng: Seed = None) -> Array:
         )
     why = "the pilot must fit the matrix, and leave money for a column and a row"
     columns = validate.integer("columns", columns, 2, most, why)
-    C = oracle.columns(np.random.default_rng(rng).choice(n, columns, replace=False))
+    C = patched(
+        oracle.columns(np.random.default_rng(rng).choice(n, columns, replace=False))
+    )
     energy = np.linalg.svd(C, compute_uv=False) ** 2
 
     # A direction stands out if it passes the Marchenko-Pastur edge of those below it.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from nclib.core import validate
 from nclib.core.model import TwoCostModel, affordable
-from nclib.core.oracle import BudgetError
+from nclib.measuring.oracle import BudgetError
 from nclib.planning.formula import MOST, Formula
 
 GRID = 48  # values of d compared in each round of the search

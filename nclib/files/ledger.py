@@ -1,0 +1,251 @@
+"""Keeping a record and its file in step, while people and other programs change the file.
+
+A bookmark says what the two last had in common. What the record has gained since then is
+added to whatever the file holds now, so that neither side's readings are lost.
+"""
+
+import os
+from collections import Counter, defaultdict
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from nclib.core.readings import FAILED, SKIPPED, Batch, Contents, Experiment, Place
+from nclib.files import formats, guarded, names
+from nclib.files.measurements import (
+    MAX_LINES,
+    NAMES,
+    NEEDED,
+    SETTINGS,
+    STATUS,
+    VERSION,
+    Line,
+    Sheet,
+    Value,
+    parse,
+)
+
+Reading = tuple[Place, Value]
+
+
+@dataclass
+class Bookmark:
+    """The file at ``path`` held the first ``batches`` of a record's log."""
+
+    path: Path
+    sheet: Sheet  # as it was last read or written in full
+    batches: int
+    waiting: Counter[Place]
+    lines: int
+    stamp: guarded.Stamp | None = None  # after a save of ours, so lines can be appended
+
+
+def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
+    """What a measurements file holds."""
+    file = Path(path).expanduser()
+    try:
+        if not file.is_file():
+            formats.read_bytes(file)  # which says what it is instead
+        with guarded.locked(file := file.resolve(), writing=False):
+            content = guarded.read(file)
+        sheet = parse(content)
+    except ValueError as error:
+        raise ValueError(f"{Path(path).name}: {error}") from None
+    found = sheet.contents()
+    return found, Bookmark(file, sheet, len(found.log), sheet.waiting(), len(sheet.lines))
+
+
+def save(
+    ours: Contents,
+    path: str | os.PathLike[str],
+    ordered: Counter[Place],
+    mark: Bookmark | None,
+    hurried: bool,
+) -> tuple[Contents, Bookmark]:
+    """Bring the file up to date, and return what it then holds.
+
+    A ``hurried`` save is an instrument's. It takes in whatever others have saved, and does
+    not rewrite the file to fill in empty lines until it has the value of the last one.
+    """
+    file = Path(path).expanduser().resolve()
+    if file.suffix.lower() in (".xlsx", ".xls", ".ods"):  # it would not open by that name
+        raise ValueError(f"{file.name}: measurements are saved as CSV, so name it .csv")
+    if file.exists() and not file.is_file():
+        raise ValueError(f"{file.name} is a folder or a device, not a file")
+    with guarded.locked(file, writing=True):
+        known = mark and mark.path == file and file.exists()
+        if mark and known and not ordered and _appended(ours, mark, hurried):
+            return ours, mark
+        _check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
+        there = _on_disk(file, ours.experiment)
+        saved = mark.batches if mark and known and there else None
+        if not there:  # a copy under a new name keeps the notes too
+            copied = mark and alike(mark.sheet.experiment, ours.experiment)
+            there = mark.sheet if mark and copied else _blank(ours.experiment)
+        sheet, news = _merged(file.name, there, ours, saved, ordered, hurried)
+        content = sheet.to_bytes()
+        _check_length(len(sheet.lines), len(content))
+        log = sheet.contents().log if news else ours.log
+        both = Contents(ours.experiment, log, sheet.waiting())
+        mark = Bookmark(file, sheet, len(log), sheet.waiting(), len(sheet.lines))
+        mark.stamp = guarded.write(file, content)
+    return both, mark
+
+
+def _appended(ours: Contents, mark: Bookmark, hurried: bool) -> bool:
+    """Add the new readings at the end, if that is all there is to do."""
+    sheet, fresh = mark.sheet, ours.log[mark.batches :]
+    if not (fresh and mark.stamp and mark.stamp == guarded.stamp(mark.path)):
+        return False
+    _check_length(lines := mark.lines + sum(batch.values.size for batch in fresh))
+    answered: Counter[Place] = Counter()
+    rows = []
+    for place, value in _readings(fresh):
+        if answers := answered[place] < mark.waiting[place]:
+            answered[place] += 1
+        if (answers or value == FAILED) and sheet.version < VERSION:
+            return False
+        rows.append(sheet.cells(Line(place, value), answers))
+    if sheet.experiment != ours.experiment or answered and not (hurried and ours.waiting):
+        return False
+    tail = sheet.encode(rows)
+    _check_length(lines, mark.stamp[1] + len(tail))
+    try:
+        mark.stamp = guarded.append(mark.path, tail)
+    except PermissionError:  # it is open elsewhere, which a full save knows how to meet
+        return False
+    mark.batches, mark.lines = len(ours.log), lines
+    mark.waiting.subtract(answered)
+    return True
+
+
+def _merged(
+    name: str,
+    sheet: Sheet,
+    ours: Contents,
+    saved: int | None,
+    ordered: Counter[Place],
+    hurried: bool,
+) -> tuple[Sheet, bool]:
+    """The file's lines with ours added, and whether it had any that were news to us.
+
+    ``saved`` batches of our log were once in this file; with None, we have never met it.
+    """
+    there = Counter(line[:2] for line in sheet.readings())
+    old = Counter(_readings(ours.log[:saved]))
+    new = [] if saved is None else _readings(ours.log[saved:])
+    unknown, missing = there - old, old - there
+    values = [(place, x) for place, x in unknown.elements() if x != SKIPPED]
+    if values and (ordered or not (new or hurried)):
+        (kind, i, j), value = values[0]
+        raise FileExistsError(
+            f"{name} was not overwritten: {len(values):,} of its values have not been "
+            f"loaded, such as {value} ({kind}, row {i + 1}, column {j + 1}). Load it "
+            "again, or save to another path."
+        )
+    if ordered and (
+        others := sheet.waiting() - ours.waiting - ordered - _places(missing, new)
+    ):
+        raise FileExistsError(
+            f"{name} was not overwritten: {others.total():,} of its empty lines are an "
+            "order that has not been loaded, and both together could overspend. Load it "
+            "again, delete those lines, or save to another path."
+        )
+
+    # A reading that has gone is put back: a spreadsheet may have saved over it. But if
+    # another value has taken its place, or a skip has gone, somebody meant it.
+    corrected, restored = Counter(place for place, _ in unknown.elements()), []
+    for place, value in missing.elements():
+        corrected[place] -= 1
+        if saved is None or (corrected[place] < 0 and value != SKIPPED):
+            restored.append((place, value))
+    skipped = {place[1:] for place, x in there if isinstance(x, str)}
+    wanted = ordered if saved is not None else ordered | ours.waiting
+    wanted = Counter({place: k for place, k in wanted.items() if place[1:] not in skipped})
+    sheet = _filled(sheet, ours.experiment, restored + new, wanted, hurried)
+    return sheet, bool(unknown) or len(restored) < missing.total()
+
+
+def _filled(
+    sheet: Sheet,
+    experiment: Experiment,
+    readings: list[Reading],
+    wanted: Counter[Place],
+    hurried: bool,
+) -> Sheet:
+    """The old lines in their order, with empty ones filled in; then whatever is new."""
+    lines, empty = list(sheet.lines), defaultdict(list)
+    for k, line in enumerate(lines):
+        if line.value is None:
+            empty[line.place].append(k)
+    headings, kinds = [], {line.place[0] for line in lines}
+    for kind, known in zip(NAMES, experiment[2:]):
+        if known:
+            headings.append(kind)
+        for k in range(len(known) if known and kind not in kinds else 0):
+            lines.append(Line((kind, k, -1) if kind == NAMES[0] else (kind, -1, k), k + 1))
+    version = sheet.version
+    for place, value in readings:
+        if value == FAILED or (hurried and empty.get(place)):
+            version = VERSION
+        if empty.get(place):
+            k = empty[place].pop(0)
+            lines[k] = lines[k]._replace(value=value)
+        else:
+            lines.append(Line(place, value))
+    headings += [STATUS] * (version > 1)
+    header = (*sheet.header, *(x for x in headings if x not in sheet.headings))
+    sheet = replace(
+        sheet, experiment=experiment, header=header, lines=lines, version=version
+    )
+    lines += [Line(place, None) for place in (wanted - sheet.waiting()).elements()]
+    return sheet
+
+
+def _readings(log: list[Batch]) -> list[Reading]:
+    return [(place, b.gap or value) for b in log for place, value in b.items()]
+
+
+def _places(missing: Counter[Reading], new: list[Reading]) -> Counter[Place]:
+    return Counter(place for place, _ in [*missing.elements(), *new])
+
+
+def _blank(experiment: Experiment) -> Sheet:
+    named = [kind for kind, known in zip(NAMES, experiment[2:]) if known]
+    numbers = 1, *experiment.shape, *astuple(experiment.model)
+    lines = [Line((kind, -1, -1), x) for kind, x in zip(SETTINGS, numbers)]
+    return Sheet(experiment, (*NEEDED[:3], *named, NEEDED[3]), lines)
+
+
+def _on_disk(file: Path, experiment: Experiment) -> Sheet | None:
+    """The file's present lines, if it has any. It must be this experiment's."""
+    try:
+        content = guarded.read(file) if file.exists() else b""
+        sheet = parse(content) if content else None
+    except ValueError as error:
+        raise FileExistsError(
+            f"{file.name} was not overwritten, because it cannot be read as measurements: "
+            f"{error}"
+        ) from None
+    if sheet and not alike(sheet.experiment, experiment):
+        raise FileExistsError(
+            f"{file.name} was not overwritten: it is for another shape, model or set of "
+            "names. Save to another path."
+        )
+    return sheet
+
+
+def alike(a: Experiment, b: Experiment) -> bool:
+    """Whether two experiments are one, but for the digits that a spreadsheet drops."""
+    return (
+        a.shape == b.shape
+        and np.allclose(astuple(a.model), astuple(b.model), 1e-8, 0)
+        and all(map(names.alike, a[2:], b[2:]))
+    )
+
+
+def _check_length(lines: int, size: int = 0) -> None:
+    if lines > MAX_LINES:
+        raise ValueError(f"the file would have {lines:,} lines: the limit is {MAX_LINES:,}")
+    formats.check_size(f"the file would have {size:,} bytes", size=size)

@@ -1,0 +1,176 @@
+"""An oracle's readings in a laboratory: a wrapper that saves, resumes and skips dead cells."""
+
+import os
+import warnings
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nclib.core import validate
+from nclib.core.model import TwoCostModel
+from nclib.core.readings import (
+    COLUMN,
+    ENTRY,
+    FAILED,
+    NOISY_ROW,
+    SKIPPED,
+    Batch,
+    Experiment,
+    Order,
+    Place,
+    cells_of,
+)
+from nclib.core.validate import Array
+from nclib.files import ledger
+from nclib.measuring.measurements import Measurements
+
+
+class Instrument:
+    """Wraps a user's ``device``, and keeps the ``record`` and the sum ``spent``.
+
+    A *piece* is what the device is asked for at the least: a column, a row or an entry. It
+    is free if each of its cells is held from an earlier run, or is skipped.
+    """
+
+    def __init__(
+        self, device: Any, model: TwoCostModel, path: str | os.PathLike[str] | None
+    ):
+        for name in ("shape", "columns", "entries"):
+            if not hasattr(device, name):
+                raise TypeError(
+                    f"the instrument has no {name!r}: it needs shape, columns, entries"
+                )
+        self.record, self.model = Measurements(tuple(device.shape), model), model
+        self.spent = 0.0
+        self._device, self._failures = device, 0
+        self._held: dict[Place, list[float]] = defaultdict(list)  # not asked for yet
+        self._path = None if path is None else Path(path).expanduser().absolute()
+        if self._path:
+            self._resume(self._path)
+
+    def _resume(self, path: Path) -> None:
+        if path.exists() and path.stat().st_size:
+            found = Measurements.load(path)
+            ours, theirs = (Experiment(x.shape, x.model) for x in (self.record, found))
+            if not ledger.alike(ours, theirs):
+                raise ValueError(
+                    f"{path.name} is for shape {found.shape} and {found.model}, not "
+                    f"{ours.shape} and {self.model}: pass those, or another path"
+                )
+            self.record = found
+        # A path that cannot be written fails before we pay.
+        self.record._save(path, Counter(), hurried=True)
+        self.spent = self.record.cost
+        for batch in self.record._log:
+            for place, value in batch.items() if batch.gap != SKIPPED else ():
+                self._held[place].append(value)
+
+    def price(self, wanted: Batch) -> float:
+        lines, unpaid, _ = self._recall(wanted)
+        return _part(lines, unpaid).price(self.model, self.record.shape[0])
+
+    def fill(self, wanted: Batch) -> None:
+        """Fill in ``wanted.values``: from the resumed file, or else by measuring."""
+        lines, unpaid, taken = self._recall(wanted)
+        for place, count in taken.items():
+            del self._held[place][:count]
+        for some in unpaid[:, None] if self._path else [unpaid]:
+            if len(some) and not self._dead(piece := _part(lines, some)):
+                _by_piece(lines)[some] = _by_piece(self._measure(piece))
+        if (lost := np.isnan(wanted.values)).any():
+            i, j, _ = (x[lost.argmax()] for x in wanted.flat())
+            warnings.warn(
+                f"the instrument has no value for {lost.sum():,} of the cells asked for, "
+                f"such as ({i}, {j}). They are skipped, and the rest are kept.",
+                stacklevel=4,
+            )
+
+    def prepaid(self) -> Order:
+        m, model = self.record.shape[0], self.model
+        held = Counter({place: len(values) for place, values in self._held.items()})
+        columns = []
+        for j in np.unique(cells_of(held, COLUMN)[1]).tolist():
+            counts = {(i, j): held[COLUMN, i, j] for i in range(m)}
+            live = [k for cell, k in counts.items() if cell not in self.record._skipped]
+            columns += [j] * min(live, default=max(counts.values()))
+        entries, rows = cells_of(held, ENTRY), len(cells_of(held, NOISY_ROW)[0])
+        cost = len(entries[0]) * model.entry_cost
+        cost += (len(columns) + rows / m) * model.column_cost
+        return Order(np.array(columns, np.intp), entries, cost)
+
+    def forget_prepaid(self) -> None:
+        self._held.clear()
+
+    def _recall(self, wanted: Batch) -> tuple[Batch, Array, Counter[Place]]:
+        """Fill in the free pieces. Returns all the pieces, which of them are still to be
+        measured, and the held readings that were used."""
+        if wanted.kind == NOISY_ROW and not hasattr(self._device, "noisy_rows"):
+            raise TypeError("the instrument has no 'noisy_rows', which CUR+ needs")
+        if wanted.kind == ENTRY and not hasattr(self._device, "rows"):
+            i, j, _ = wanted.flat()
+            wanted = Batch(ENTRY, i, j, wanted.values.reshape(-1))
+        values, skipped = _by_piece(wanted), self.record._skipped
+        taken: Counter[Place] = Counter()
+        unpaid = np.ones(len(values), bool)
+        for k in range(len(values)) if self._held or skipped else ():
+            places = [place for place, _ in _part(wanted, np.array([k])).items()]
+            left = {x: self._held.get(x, [])[taken[x] :] for x in places}
+            if all(left[x] or x[1:] in skipped for x in places):
+                found = [left[x][0] if left[x] else np.nan for x in places]
+                values[k], unpaid[k] = np.reshape(found, values.shape[1:]), False
+                taken.update(x for x in places if left[x])
+        return wanted, np.flatnonzero(unpaid), taken
+
+    def _dead(self, piece: Batch) -> bool:
+        """Whether a piece has turned out to be dead since the request was priced."""
+        return all(place[1:] in self.record._skipped for place, _ in piece.items())
+
+    def _measure(self, piece: Batch) -> Batch:
+        kind, i, j = piece.kind, piece.i.copy(), piece.j.copy()
+        if kind == COLUMN:
+            reading = self._device.columns(j)
+        elif piece.values.ndim == 1:
+            reading = self._device.entries(i, j)
+        else:
+            reading = getattr(self._device, "rows" if kind == ENTRY else "noisy_rows")(
+                i[:, 0]
+            )
+        self.spent += piece.price(self.model, self.record.shape[0])
+        values, shape = validate.as_floats("the reading", reading), piece.values.shape
+        if values.shape != shape:
+            raise ValueError(f"the instrument returned shape {values.shape}, not {shape}")
+        good = np.isfinite(values)  # an overflow is no more a reading than NaN is
+        piece.values[good] = values[good]
+        if good.all():
+            self.record._add(piece)
+        else:
+            for kept, gap in (good, ""), (~good, FAILED):
+                i, j, values = (x[kept.ravel()] for x in piece.flat())
+                self.record._add(Batch(kind, i, j, values, gap))
+        if self._path:  # what another program has put in the file comes off the budget too
+            self.spent += self.record._save(self._path, Counter(), hurried=True)
+
+        # A dead row and a dead column explain no more failures than this.
+        self._failures = 0 if good.any() else self._failures + good.size
+        if self._failures >= sum(self.record.shape):
+            failures, self._failures = self._failures, 0
+            raise ValueError(
+                f"the instrument has returned NaN {failures:,} times in a row, so it may "
+                "be broken. Those cells are skipped now. If it is sound, run again; if "
+                "not, mend it, and delete their lines from the file."
+            )
+        return piece
+
+
+def _by_piece(batch: Batch) -> Array:
+    """A view of the values, whose first index is the column, row or entry."""
+    return batch.values.T if batch.kind == COLUMN else batch.values
+
+
+def _part(batch: Batch, pieces: Array) -> Batch:
+    """A blank batch of some of the pieces."""
+    i = batch.i if batch.kind == COLUMN else batch.i[pieces]
+    j = batch.j[pieces] if batch.kind == COLUMN or batch.values.ndim == 1 else batch.j
+    return Batch.blank(batch.kind, i, j)

@@ -1,0 +1,154 @@
+"""A method's only door to the matrix: it sells readings, and refuses to overspend."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nclib.core import validate
+from nclib.core.completion import Matrix, as_matrix
+from nclib.core.model import ROUNDING, TwoCostModel
+from nclib.core.readings import COLUMN, ENTRY, NOISY_ROW, Batch, Order, entry_indices
+from nclib.core.validate import Array, Seed
+from nclib.measuring.instrument import Instrument
+from nclib.measuring.simulator import Simulator
+
+
+class BudgetError(ValueError):
+    """A request costs more than is left of the budget."""
+
+
+class Oracle:
+    """Sells noisy looks at ``A`` until the budget is gone.
+
+    Every look has fresh noise and is charged, even a second look at the same place.
+    A refused request costs nothing.
+
+    Parameters
+    ----------
+    A
+        The hidden matrix: an array, or factors ``(left, right)`` that are never
+        multiplied out.
+    model
+        Prices and noise levels.
+    budget
+        The most that may be spent.
+    rng
+        Seed or generator for the noise.
+
+    Attributes
+    ----------
+    measurements : Measurements
+        Everything that has been sold.
+
+    Examples
+    --------
+    >>> model = TwoCostModel(entry_cost=1, column_cost=16, sigma_e=0.1, sigma_c=0.22)
+    >>> oracle = Oracle(np.ones((80, 60)), model, budget=720, rng=0)
+    >>> oracle.columns([0, 5]).shape, oracle.rows([3]).shape
+    ((80, 2), (1, 60))
+    >>> oracle.spent, oracle.remaining
+    (92.0, 628.0)
+    """
+
+    def __init__(self, A: Matrix, model: TwoCostModel, budget: float, rng: Seed = None):
+        self._open(Simulator(as_matrix(A), model, np.random.default_rng(rng)), budget)
+
+    @classmethod
+    def from_instrument(
+        cls,
+        instrument: Any,
+        model: TwoCostModel,
+        budget: float,
+        *,
+        path: str | os.PathLike[str] | None = None,
+    ) -> "Oracle":
+        """An oracle that takes real measurements, and adds no noise of its own.
+
+        ``instrument`` has ``shape``, ``columns(j)`` returning an ``(m, len(j))`` array
+        and ``entries(i, j)`` returning ``len(i)`` values. It may also have ``rows(i)``;
+        without it, rows are measured entry by entry. Only :func:`cur_plus` needs
+        ``noisy_rows(i)``. ``model`` states the instrument's prices and noise levels.
+
+        Where it returns NaN, as for a dead well, the cell is skipped from then on. The
+        oracle warns, and passes the NaN on; the methods here do without the value.
+
+        Given a ``path``, the oracle asks for one column or entry at a time, and saves its
+        measurements there after each. If the file exists, it resumes: the file's cost
+        counts as spent, and the first request for a reading that is in the file is
+        answered from it, free. So an interrupted script can simply be run again. The
+        paper's methods need the same ``rng`` for that; the Bayesian ones do not.
+        """
+        oracle, budget = cls.__new__(cls), validate.number("budget", budget, positive=True)
+        oracle._open(Instrument(instrument, model, path), budget)
+        return oracle
+
+    def _open(self, source: Simulator | Instrument, budget: float) -> None:
+        self._source, self.measurements = source, source.record
+        self.shape, self.model = source.record.shape, source.model
+        self.budget = validate.number("budget", budget, positive=True)
+
+    @property
+    def spent(self) -> float:
+        """What has been paid so far."""
+        return self._source.spent
+
+    @property
+    def remaining(self) -> float:
+        """What is left. Methods spend this, so an earlier purchase counts against them."""
+        return max(0.0, self.budget - self.spent)
+
+    @property
+    def prepaid(self) -> Order:
+        """What a resumed oracle has in its file, and will give free when it is asked.
+
+        A method that plans with ``remaining + prepaid.cost`` asks again for what it asked
+        before it was interrupted.
+        """
+        return self._source.prepaid()
+
+    def columns(self, j: ArrayLike) -> Array:
+        """Buy noisy columns at ``column_cost`` each, as an ``(m, len(j))`` array."""
+        m, n = self.shape
+        return self._sell(COLUMN, np.arange(m)[:, None], validate.indices("column", j, n))
+
+    def rows(self, i: ArrayLike) -> Array:
+        """Buy precise rows at ``n * entry_cost`` each, as a ``(len(i), n)`` array."""
+        m, n = self.shape
+        return self._sell(ENTRY, validate.indices("row", i, m)[:, None], np.arange(n))
+
+    def entries(self, i: ArrayLike, j: ArrayLike) -> Array:
+        """Buy the precise entries ``(i[k], j[k])`` at ``entry_cost`` each, as a vector."""
+        return self._sell(ENTRY, *entry_indices(i, j, self.shape))
+
+    def noisy_rows(self, i: ArrayLike) -> Array:
+        """Buy rows with a column's noise and price per value, ``column_cost * n / m`` each.
+
+        The two-cost model has no such offer; the CUR+ baseline needs it.
+        """
+        m, n = self.shape
+        return self._sell(NOISY_ROW, validate.indices("row", i, m)[:, None], np.arange(n))
+
+    def buy(self, order: Order) -> None:
+        """Buy an order from :func:`suggest`. The readings go to :attr:`measurements`."""
+        j = validate.indices("column", order.columns, self.shape[1])
+        entries = entry_indices(*order.entries, self.shape)
+        model = self.model
+        self._afford(len(j) * model.column_cost + len(entries[0]) * model.entry_cost)
+        self._source.forget_prepaid()  # the order was made knowing them, and asks for more
+        self.columns(j)
+        self.entries(*entries)
+
+    def _sell(self, kind: str, i: Array, j: Array) -> Array:
+        wanted = Batch.blank(kind, i, j)
+        self._afford(self._source.price(wanted))
+        self._source.fill(wanted)
+        return wanted.values
+
+    def _afford(self, cost: float) -> None:
+        if cost and self.spent + cost > self.budget * (1 + 2 * ROUNDING):
+            raise BudgetError(
+                f"this request costs {cost:g}, but {self.remaining:g} is left "
+                f"of the budget of {self.budget:g}"
+            )

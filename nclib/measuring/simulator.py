@@ -1,0 +1,47 @@
+"""An oracle's readings in an experiment: a known matrix, and the model's noise."""
+
+import numpy as np
+
+from nclib.core.completion import Completion
+from nclib.core.model import TwoCostModel
+from nclib.core.readings import COLUMN, ENTRY, Batch, Order
+from nclib.core.validate import Array
+from nclib.measuring.measurements import Measurements
+
+
+class Simulator:
+    """Reads a matrix, adds noise, and keeps the ``record`` and the sum ``spent``."""
+
+    def __init__(
+        self, A: Array | Completion, model: TwoCostModel, rng: np.random.Generator
+    ):
+        self.record, self.model, self.spent = Measurements(A.shape, model), model, 0.0
+        self._A, self._rng = A, rng
+
+    def price(self, wanted: Batch) -> float:
+        return wanted.price(self.model, self.record.shape[0])
+
+    def fill(self, wanted: Batch) -> None:
+        """Measure ``wanted.values``. The record gets a copy, as a buyer may alter them."""
+        sigma = self.model.sigma_e if wanted.kind == ENTRY else self.model.sigma_c
+        values = self._rng.normal(0.0, sigma, wanted.values.shape)
+        values += self._exact(wanted)
+        wanted.values[...] = values
+        self.spent += self.price(wanted)
+        self.record._add(wanted._replace(values=values))
+
+    def prepaid(self) -> Order:
+        none = np.empty(0, np.intp)
+        return Order(none, (none, none), 0.0)
+
+    def forget_prepaid(self) -> None:
+        """Nothing is ever paid in advance."""
+
+    def _exact(self, wanted: Batch) -> Array:
+        A, whole = self._A, slice(None)
+        if wanted.values.ndim == 1:
+            if isinstance(A, Completion):
+                return np.einsum("ek,ke->e", A.left[wanted.i], A.right[:, wanted.j])
+            return A[wanted.i, wanted.j]
+        i, j = (whole, wanted.j) if wanted.kind == COLUMN else (wanted.i[:, 0], whole)
+        return A.left[i] @ A.right[:, j] if isinstance(A, Completion) else A[i, j]
