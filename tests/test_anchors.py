@@ -120,7 +120,10 @@ def test_the_build_warns_of_just_what_the_reader_cannot_reach(rendered):
 @pytest.mark.parametrize(
     "name, place",
     [
-        ("nclib.Oracle.remaining", "nclib.measuring.oracle.html#Oracle.remaining"),  # a property
+        (
+            "nclib.Oracle.remaining",
+            "nclib.measuring.oracle.html#Oracle.remaining",
+        ),  # a property
         ("nclib.Plan.d", "nclib.planning.search.html#Plan"),  # a field
         ("nclib.theory.check", "nclib.theory.checks.html#check"),
         ("numpy.sum", None),

@@ -192,10 +192,92 @@ def test_a_file_of_another_experiment_is_refused(tmp_path):
         nclib.Oracle.from_instrument(Rig(), MODEL, BUDGET, path=tmp_path / "run.csv")
 
 
-def test_good_readings_beside_a_masked_one_are_kept():
+@pytest.mark.parametrize(
+    "reading",
+    [np.ma.array([1, 2, 3], mask=[0, 1, 0]), [1, np.nan, 3], [1, None, 3], [1, np.inf, 3]],
+)
+def test_good_readings_beside_a_failed_one_are_kept(reading):
     rig = Rig()
-    rig.entries = lambda i, j: np.ma.array([1.0, 2.0, 3.0], mask=[0, 1, 0])
+    rig.entries = lambda i, j: reading
     oracle = oracle_for(rig)
-    with pytest.raises(ValueError, match="missing"):
-        oracle.entries([0, 1, 2], [0, 0, 0])
+    with pytest.warns(UserWarning, match=r"no value for 1 of .* \(1, 0\)"):
+        assert_array_equal(oracle.entries([0, 1, 2], [0, 0, 0]), [1, np.nan, 3])
     assert oracle.measurements.to_frame()["value"].tolist() == [1, 3]
+    assert np.transpose(oracle.measurements.skipped).tolist() == [[1, 0]]
+    assert oracle.spent == oracle.measurements.cost == 6
+
+
+class Plate(Rig):
+    """One well in twenty is dead, and so is a whole column."""
+
+    def __init__(self):
+        super().__init__()
+        self.whole, self.asked = self.truth.copy(), []
+        self.truth[self.rng.random(self.shape) < 0.05] = self.truth[:, 3] = np.nan
+
+    def entries(self, i, j):
+        self.asked += zip(i.tolist(), j.tolist())
+        return super().entries(i, j)
+
+    def noisy_rows(self, i):
+        self.bill += 10 * len(i) * 25 / 40
+        return self.truth[i]
+
+
+@pytest.mark.filterwarnings("ignore:the instrument has no value")
+@pytest.mark.parametrize(
+    "method, options, error",
+    [
+        (nclib.bayes_aimed, {}, 0.01),
+        (nclib.bayes_aimed, {"d": 25}, 0.01),
+        (nclib.bayes_cross, {"d": 15}, 0.01),
+        (nclib.bayes_entries, {}, 0.01),
+        (nclib.nuclear_all, {}, 0.1),
+        (nclib.chen, {}, 0.1),
+        (nclib.noisy_cur, {"d": 15}, 0.1),
+        (nclib.noisy_cur_uniform, {"d": 15}, 0.1),
+        (nclib.nuclear_split, {"d": 15}, 0.1),
+        (nclib.cur_plus, {"d": 16}, 0.1),
+    ],
+)
+def test_dead_wells_are_paid_for_once(tmp_path, method, options, error):
+    rig, path, bills = Plate(), tmp_path / "run.csv", []
+    for _ in range(2):
+        oracle = nclib.Oracle.from_instrument(rig, MODEL, BUDGET, path=path)
+        fit = method(oracle, **options, rng=1)
+        misses = np.delete(
+            fit.to_dense() - rig.whole, 3, axis=1
+        )  # nothing tells of that one
+        assert np.sum(misses**2) < error * np.sum(rig.whole**2)
+        bills.append(rig.bill)
+    found = nclib.Measurements.load(path)
+    assert bills == [found.cost, oracle.spent] and BUDGET >= found.cost > 0.9 * BUDGET
+    assert len(found.skipped[0]) and np.isnan(rig.truth[found.skipped]).all()
+    dead = [cell for cell in rig.asked if np.isnan(rig.truth[cell])]
+    assert len(dead) == len(set(dead))
+
+
+@pytest.mark.filterwarnings("ignore:the instrument has no value")
+def test_the_rounds_end_when_every_cell_is_known_or_dead():
+    rig = Plate()
+    rig.shape, rig.truth = (6, 5), rig.truth[:6, :5]
+    oracle = nclib.Oracle.from_instrument(rig, nclib.TwoCostModel(2, 100, 0, 1), BUDGET)
+    nclib.bayes_aimed(oracle, rng=0)
+    assert sorted(rig.asked) == list(np.ndindex(6, 5)) and oracle.spent == 60
+
+
+def test_an_instrument_that_has_stopped_reading_does_not_get_the_whole_budget(tmp_path):
+    rig = Rig()
+    rig.truth[:] = np.nan
+    oracle = nclib.Oracle.from_instrument(rig, MODEL, BUDGET, path=tmp_path / "run.csv")
+    with pytest.raises(ValueError, match="65 times in a row, so it may be broken"):
+        nclib.bayes_entries(oracle, rng=0)
+    assert rig.bill == 2 * (40 + 25)
+
+
+def test_an_order_that_waits_in_the_file_is_bought_first(tmp_path):
+    nothing, path = nclib.Measurements(Rig.shape, MODEL), tmp_path / "run.csv"
+    nothing.save(path, nclib.suggest(nothing, 200, rng=5))
+    nclib.bayes_aimed(nclib.Oracle.from_instrument(Rig(), MODEL, 300, path=path), rng=0)
+    found = nclib.Measurements.load(path)
+    assert (found.cost, found.waiting) == (300, 0)

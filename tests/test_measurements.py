@@ -1,5 +1,6 @@
 """The record of measurements, and its file as people and spreadsheets leave it."""
 
+import copy
 import csv
 import io
 import os
@@ -197,7 +198,7 @@ def test_saving_an_order_twice_orders_it_once(path):
         (",1,1,,,5", "the kind is ''"),
         ('entry,1,1,"open,,5', "quotation mark"),
         ("sigma_e,,,,,0.2", "another value"),
-        ("version,,,,,2", "later release"),
+        ("version,,,,,3", "later release"),
     ],
 )
 def test_a_bad_line_is_reported_by_its_number(path, line, message):
@@ -290,3 +291,97 @@ def test_a_skipped_cell_is_never_ordered_again(tmp_path, column_cost, share):
         assert measured.waiting == 0
     assert refused and not order.cost
     assert measured.cost == (0 if share == 1 else 60)
+
+
+def test_the_record_knows_what_is_waiting_and_skipped_with_no_file_to_ask(path):
+    measured = record()
+    measured.save(path, ORDER)
+    path.unlink()
+    waiting = measured.outstanding
+    assert (measured.waiting, waiting.cost, list(waiting.columns)) == (5, 5, [2])
+    measured.add_entries(0, 3, 1.0)
+    measured.skip([1, 2], [2, 3])  # one is waiting, and one is not
+    assert (measured.waiting, measured.outstanding.cost) == (3, 3.5)
+    assert np.transpose(measured.skipped).tolist() == [[1, 2], [2, 3]]
+    assert [x.tolist() for x in measured.bought()] == [[0, 2, 0, 0], [1, 2, 0, 1]]
+
+    copy.deepcopy(measured).save(path)
+    found = Measurements.load(path)
+    assert (found.waiting, found.cost) == (3, measured.cost)
+    assert np.array_equal(found.skipped, measured.skipped)
+
+
+@pytest.mark.parametrize("in_rounds", [False, True])
+@pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.95])
+def test_an_order_that_is_partly_filled_counts_against_the_budget(path, share, in_rounds):
+    rng, A = (
+        np.random.default_rng(0),
+        nclib.datasets.synthetic(shape=(20, 12), rank=2, rng=0),
+    )
+    measured = Measurements(A.shape, nclib.TwoCostModel(1, 4, 0.05, 0.15))
+
+    def fill(share):
+        rows = table(path)
+        for row in rows:
+            if not row[3] and rng.random() < share:
+                row[3] = rng.normal(A[int(row[1]) - 1, int(row[2]) - 1], 0.1)
+        write(path, rows)
+        return Measurements.load(path)
+
+    for _ in range(20):
+        order = nclib.suggest(measured, 90 - measured.cost, in_rounds=in_rounds, rng=rng)
+        if not order.cost:
+            break
+        before = measured.outstanding.cost
+        measured.save(path, order)
+        assert measured.outstanding.cost == before + order.cost
+        measured = fill(share)
+    assert fill(1).cost == 90
+
+
+def test_a_script_that_starts_afresh_does_not_put_a_second_order_beside_the_first(path):
+    def script(seed):
+        nothing = Measurements((20, 12), MODEL)
+        nothing.save(path, nclib.suggest(nothing, 60, rng=seed))
+
+    script(0)
+    before = path.read_bytes()
+    script(0)
+    with pytest.raises(FileExistsError, match="an order that has not been loaded"):
+        script(1)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "oak ",
+        " oak",
+        "e\u0301rable",
+        "a\r\nb",
+        "a\tb",
+        "ＡＢ１",
+        "a\u200bb",
+        "\xa0x",
+        "a\0b",
+        "",
+    ],
+)
+def test_any_name_can_be_saved_again(path, name):
+    measured = record(row_names=["ash", name, "elm"])
+    measured.save(path, ORDER)
+    measured.add_entries(0, 3, 1.0)
+    measured.save(path, ORDER)
+    record(row_names=["ash", name, "elm"]).save(path.with_stem("other"))
+    record(row_names=["ash", name, "elm"]).save(path.with_stem("other"))
+    assert readings(Measurements.load(path)) == readings(measured)
+
+
+def test_a_line_whose_name_and_number_disagree_is_asked_about(path):
+    for name in "'007", "007 ":
+        path.write_text(f"{VERSION_1}entry,1,3,{name},,5\n")
+        with pytest.raises(ValueError, match="line 17: row 1 is 'north'.*the row to 2"):
+            Measurements.load(path)
+    path.write_text(f"{VERSION_1}entry,1,3,'south,,5\nentry,1,3,North,,5\nentry,1,3,,,5\n")
+    with pytest.warns(UserWarning, match="line 17: row 1 is 'north'.*'south'.*in all: 1"):
+        assert len(Measurements.load(path).to_frame()) == 7

@@ -65,14 +65,49 @@ def test_any_budget_is_spent_to_less_than_the_cheapest_price(seed):
     A = rng.choice([0, 1, 1e-9]) * rng.normal(size=(m, n)) + rng.choice([0, 5])
     model = TwoCostModel(*rng.choice([0.3, 1, 4.1], 2), *rng.choice([0, 0.1, 3], 2))
     oracle, cheapest = Oracle(A, model, 1000, rng), min(model.entry_cost, model.column_cost)
+    exact = not (model.sigma_e and model.sigma_c)  # then there may be nothing left to learn
     for budget in rng.choice([0, 0.2, 5, 60], 3):
         order, before = suggest(oracle.measurements, budget, rng=rng), oracle.spent
         oracle.buy(order)
         assert oracle.spent - before == pytest.approx(order.cost)
-        assert budget - cheapest < order.cost <= budget + 1e-9
+        assert order.cost <= budget + 1e-9 and (exact or budget - cheapest < order.cost)
     oracle.budget = oracle.spent + 20
     fit = bayes_aimed(oracle, rng=rng)
-    assert oracle.remaining < cheapest and np.isfinite(fit.to_dense() + fit.std()).all()
+    assert np.isfinite(fit.to_dense() + fit.std()).all()
+    if oracle.remaining >= cheapest:
+        assert exact and known_exactly(oracle.measurements).all()
+
+
+def known_exactly(measured):
+    """How often each cell has been read with no noise."""
+    times, model = np.zeros(measured.shape, int), measured.model
+    for kind, i, j, _ in measured.to_frame().itertuples(index=False):
+        times[i, j] += (model.sigma_e if kind == "entry" else model.sigma_c) == 0
+    return times
+
+
+@pytest.mark.parametrize("in_rounds", [False, True])
+@pytest.mark.parametrize("column_cost", [0.5, 6])
+@pytest.mark.parametrize("sigmas", [(0, 0.3), (0.1, 0), (0, 0)])
+def test_a_cell_that_is_known_exactly_is_never_ordered_again(
+    sigmas, column_cost, in_rounds
+):
+    rng, model = np.random.default_rng(0), TwoCostModel(1, column_cost, *sigmas)
+    oracle = Oracle(rng.normal(size=(7, 2)) @ rng.normal(size=(2, 5)), model, 1e6, rng)
+    for _ in range(12):
+        known = known_exactly(oracle.measurements) > 0
+        order = suggest(oracle.measurements, 20, in_rounds=in_rounds, rng=rng)
+        assert not known[order.entries].any() and not known.all(axis=0)[order.columns].any()
+        if not model.sigma_e:
+            assert len(set(zip(*order.entries))) == len(order.entries[0])
+        if not model.sigma_c:
+            assert len(set(order.columns)) == len(order.columns)
+            assert not set(order.columns) & set(order.entries[1])
+        assert (order.cost == 0) == known.all()
+        if not order.cost:
+            break
+        oracle.buy(order)
+    assert known.any()
 
 
 @pytest.mark.parametrize("budget", [443, 1688])

@@ -143,7 +143,7 @@ def parse(content: bytes) -> Sheet:
         at.pop(STATUS, None)
 
     lines = {number: _line(number, cells, at, marks) for number, cells in rows}
-    numerals.doubt_thousands(values(*MODEL[:2]), values(*MODEL[2:]), readings, marks[0])
+    numerals.doubt_thousands(values(*MODEL[:2]), values(*MODEL[2:]), readings)
     experiment = _experiment(lines, at)
     return Sheet(
         experiment, tuple(header), _answered(lines, at), delimiter, marks[0], version

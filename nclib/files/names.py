@@ -41,7 +41,6 @@ def check(axis: str, listed: dict[int, str], used: list[tuple[int, int, str]]) -
         strangers.append(f"{said}{name!r:.40}")
     if strangers:  # perhaps it has only been renamed
         warnings.warn(
-            f"{strangers[0]}. The number is believed, here and on {len(strangers) - 1} "
-            "more such lines.",
+            f"{strangers[0]}. The number is believed. Such lines in all: {len(strangers)}.",
             stacklevel=2,
         )

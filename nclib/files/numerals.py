@@ -63,7 +63,7 @@ def read(cell: str, marks: str, line: int) -> float:
 
 
 def doubt_thousands(
-    prices: dict[int, str], noises: dict[int, str], readings: dict[int, str], mark: str
+    prices: dict[int, str], noises: dict[int, str], readings: dict[int, str]
 ) -> None:
     """Question whole numbers that look like three decimals which have lost their mark.
 
@@ -72,6 +72,7 @@ def doubt_thousands(
     final ``.0``, and one that does not spares no number with three decimals.
     """
     model = prices | noises
+    mark = "," if any("," in x for x in model.values()) else "."
     cells = [*model.values(), *readings.values()]
     as_written = any(re.search(r"[.,]0+$", x) for x in model.values())
     understood = not as_written and any(map(WHOLE.fullmatch, model.values()))

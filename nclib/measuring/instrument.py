@@ -1,4 +1,4 @@
-"""An oracle's readings in a laboratory: a wrapper that saves, resumes and skips dead cells."""
+"""An oracle's readings in a laboratory: saving, resuming, and skipping dead cells."""
 
 import os
 import warnings
