@@ -7,7 +7,7 @@ import tempfile
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import bayes, builds, numerics
+from benchmarks import bayes, builds, laboratory, numerics
 
 BENCHMARKS = {
     "solver": numerics.solver,
@@ -19,6 +19,7 @@ BENCHMARKS = {
     "aimed": bayes.aimed,
     "tables": bayes.tables,
     "workers": numerics.workers,
+    "saving": laboratory.saving,
     "build": builds.default,
     "paper": builds.paper,
     "experiments": builds.experiments,

@@ -339,17 +339,19 @@ def test_an_order_that_is_partly_filled_counts_against_the_budget(path, share, i
     assert fill(1).cost == 90
 
 
-def test_a_script_that_starts_afresh_does_not_put_a_second_order_beside_the_first(path):
+def test_a_script_that_starts_afresh_replaces_its_order_but_for_lines_with_notes(path):
     def script(seed):
-        nothing = Measurements((20, 12), MODEL)
-        nothing.save(path, nclib.suggest(nothing, 60, rng=seed))
+        nothing = Measurements((20, 12), nclib.TwoCostModel(1, 100, 0.1, 0.2))
+        nothing.save(path, nclib.suggest(nothing, 30, rng=seed))
+        return Measurements.load(path).outstanding.cost
 
-    script(0)
+    assert script(0) == 30
     before = path.read_bytes()
-    script(0)
-    with pytest.raises(FileExistsError, match="an order that has not been loaded"):
-        script(1)
-    assert path.read_bytes() == before
+    assert script(0) == 30 and path.read_bytes() == before
+    with pytest.warns(UserWarning, match=r"replaces \d+ empty lines"):
+        assert script(1) == 30
+    path.write_text(path.read_text() + "column,1,1,,ask about this one\n")
+    assert script(1) == 130
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def chapter(tmp_path, capsys, monkeypatch):
                     )  # less the worked example
                 if "parameters" in tags:
                     names.update(trials=2, **parameters)
-        run.names = names
+        run.names, run.sources = names, ["".join(cell["source"]) for cell in cells]
         return capsys.readouterr().out
 
     return run
@@ -176,3 +176,33 @@ def test_names_reach_the_estimate_and_a_changed_price_is_noticed(chapter, tmp_pa
     assert "differ from yours" in chapter(record=str(record), budget=4, entry_cost=3)
     names = pd.read_csv(chapter.names["saved"]).groupby("row")["row_name"].first()
     assert names.to_dict() == {1: "'007", 2: "'é", 3: "'=A1"}
+
+
+def test_the_cell_that_says_to_run_it_again_can_be_run_again_alone(
+    chapter, tmp_path, capsys
+):
+    record = tmp_path / "lab.csv"
+    problem = dict(column_cost=6, sigma_e=0.05, sigma_c=0.2, budget=150)
+    assert "run this cell again" in chapter(record=str(record), shape=(30, 20), **problem)
+    lines = pd.read_csv(record, dtype={"row": "Int64", "column": "Int64"})
+    lines.fillna({"value": (lines["row"] * lines["column"]).astype(float)}).to_csv(
+        record, index=False
+    )
+    (source,) = (x for x in chapter.sources if "now asks for" in x)
+    exec(source, chapter.names)
+    assert "typical standard error" in capsys.readouterr().out
+    assert nclib.Measurements.load(record).waiting
+
+
+def test_a_slip_in_the_record_is_named(chapter, tmp_path):
+    record = tmp_path / "lab.csv"
+    problem = dict(record=str(record), column_cost=6, sigma_e=0, sigma_c=0.2)
+    with pytest.raises(ValueError, match="budget=0.5 buys nothing: a reading costs 1"):
+        chapter(shape=(2, 2), budget=0.5, **problem)
+    known = nclib.Measurements((2, 2), nclib.TwoCostModel(1, 6, 0, 0.2))
+    known.add_entries([0, 0, 1], [0, 1, 0], [1, 2, 3])
+    known.skip(1, 1)
+    known.save(record)
+    with pytest.raises(ValueError, match=r"is for the shape \(2, 2\), not \(3, 2\)"):
+        chapter(shape="3, 2", budget=50, **problem)
+    assert "nothing to order" in chapter(shape=(2, 2), budget=50, **problem)

@@ -1,6 +1,6 @@
-"""What an earlier release handed out still works: its notebooks, and its public names.
+"""What the earlier releases gave people still works: notebooks, names, files, assignments.
 
-The release is taken from git history, and writes its own copies with its own code.
+Each release is taken from git history, and writes these with its own code.
 """
 
 import inspect
@@ -12,8 +12,10 @@ import subprocess
 import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from pkgutil import resolve_name
+from types import SimpleNamespace
 
 import nbformat
 import pytest
@@ -21,21 +23,26 @@ from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
+import nclib
 from ncbook.execute import child_environment
 from ncbook.export import write_notebooks
 
 pytestmark = pytest.mark.built
 ROOT = Path(__file__).parents[1]
-RELEASE = "a03ba43"
-CHAPTERS = [f"{number:02}" for number in range(17)]
-STUDENT = "02"  # a student's copy only lacks cells, so one stands for all
+FIRST, SECOND = "a03ba43", "e1b682e"
+CHAPTERS = {FIRST: [f"{k:02}" for k in range(17)], SECOND: [f"{k:02}" for k in range(25)]}
+# A student's copy only lacks cells, so one stands for all. In chapter 20 it leans on the
+# book's stand-ins.
+STUDENT = {FIRST: "02", SECOND: "20"}
+COPIES = [(commit, "full", k) for commit in CHAPTERS for k in CHAPTERS[commit]]
+COPIES += [(commit, "student", k) for commit, k in STUDENT.items()]
 # Trials that a build of this very code has just stored need not be run again.
 CACHE = os.environ.get("NCLIB_CACHE_DIR")
 SIGNATURES = """
-import importlib, inspect, json
+import importlib, inspect, json, sys
 found = {}
-for package in "", ".datasets", ".experiments", ".page", ".theory":
-    module = importlib.import_module("nclib" + package)
+for package in sys.argv[1:]:
+    module = importlib.import_module(package)
     for name in module.__all__:
         thing, place = getattr(module, name), f"{module.__name__}:{name}"
         things = {place: thing}
@@ -51,19 +58,45 @@ for package in "", ".datasets", ".experiments", ".page", ".theory":
                 found[place] = [(p.name, p.kind, p.default is p.empty) for p in parameters]
 print(json.dumps(found))
 """
+# An instrument's run, an order that is half filled in by hand, and what the release saw.
+LABORATORY = """
+import json, pathlib, numpy as np, nclib
+class Rig:
+    shape = 6, 4
+    def columns(self, j): return np.arange(6)[:, None] + j / 8
+    def entries(self, i, j): return i * 1e-7 + j
+    def noisy_rows(self, i): return i[:, None] + np.arange(4) / 3
+model, path = nclib.TwoCostModel(1, 2.125, 0.005, 1 / 3), pathlib.Path("lab.csv")
+names = dict(row_names=["007", "é ", "a,b", "=1", "", "x"], column_names="a b c d".split())
+nclib.Measurements(Rig.shape, model, **names).save(path)
+oracle = nclib.Oracle.from_instrument(Rig(), model, 99, path=path)
+oracle.columns([1, 1]), oracle.rows([2]), oracle.noisy_rows([0])
+order = nclib.Order(np.array([3]), (np.array([4, 5]), np.array([0, 0])), 4.125)
+nclib.Measurements.load(path).save(path, order)
+typed = path.read_bytes().replace(b"'d,\\r", b"'d,4125.5\\r", 2)
+path.write_bytes(typed.replace(b"'x,'a,\\r", b"'x,'a,skip,cracked\\r"))
+found = nclib.Measurements.load(path)
+print(json.dumps([found.to_frame().values.tolist(), found.cost, found.waiting,
+                  found.row_names, found.column_names, repr(found.model)]))
+"""
 
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    """The release's tree, with the copies that it writes in `full` and `student`."""
-    command = ["git", "archive", "--format=zip", RELEASE]
-    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
-    assert not archive.returncode, f"{RELEASE} is not in this clone: git fetch --unshallow"
-    folder = tmp_path_factory.mktemp("release")
-    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
-    released_python(folder, "-m", "nclib", "notebooks", "full")
-    released_python(folder, "-m", "nclib", "notebooks", "student", "--student")
-    return folder
+    """A release's tree, with the copies that it writes in `full` and `student`."""
+
+    @cache
+    def unpack(commit):
+        command = ["git", "archive", "--format=zip", commit]
+        archive = subprocess.run(command, cwd=ROOT, capture_output=True)
+        assert not archive.returncode, f"{commit} is not here: git fetch --unshallow"
+        folder = tmp_path_factory.mktemp(commit)
+        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
+        released_python(folder, "-m", "nclib", "notebooks", "full")
+        released_python(folder, "-m", "nclib", "notebooks", "student", "--student")
+        return folder
+
+    return unpack
 
 
 def released_python(folder, *arguments):
@@ -80,8 +113,8 @@ def runs(release, request, tmp_path_factory):
     if not CACHE:
         env["NCLIB_CACHE_DIR"] = str(scratch / "cache")
 
-    def run(kind, chapter):
-        (path,) = (release / kind).glob(f"{chapter}_*.ipynb")
+    def run(folder, kind, chapter):
+        (path,) = (folder / kind).glob(f"{chapter}_*.ipynb")
         copy = nbformat.read(path, 4)
         (parameters,) = (
             c for c in copy.cells if "parameters" in c.metadata.get("tags", [])
@@ -94,28 +127,28 @@ def runs(release, request, tmp_path_factory):
     selected = [getattr(item, "callspec", None) for item in request.session.items]
     wanted = [spec.params["copy"] for spec in selected if spec and "copy" in spec.params]
     with ThreadPoolExecutor(2) as pool:
-        order = sorted(wanted, key=lambda copy: copy[1], reverse=True)  # long ones first
-        yield {copy: pool.submit(run, *copy) for copy in order}
+        order = sorted(wanted, key=lambda copy: copy[2], reverse=True)  # long ones first
+        yield {copy: pool.submit(run, release(copy[0]), *copy[1:]) for copy in order}
         pool.shutdown(cancel_futures=True)
 
 
-@pytest.mark.parametrize(
-    "copy", [*(("full", c) for c in CHAPTERS), ("student", STUDENT)], ids="-".join
-)
+@pytest.mark.parametrize("copy", COPIES, ids="-".join)
 def test_a_copy_runs_and_its_solutions_are_still_right(runs, copy):
     cells = [c for c in runs[copy].result().cells if c.cell_type == "code"]
     assert all(cell.execution_count for cell in cells)
     said = [o.get("data", {}).get("text/plain", "") for c in cells for o in c.outputs]
     assert not [text for text in said if text.startswith("Not yet")]
     waiting = sum(text.startswith("Not attempted yet") for text in said)
-    assert said.count("Correct.") == (waiting if copy[0] == "full" else 0)
+    correct = sum(text.startswith("Correct.") for text in said)
+    assert correct == (waiting if copy[1] == "full" else 0)
 
 
 @pytest.mark.parametrize("kind", ["full", "student"])
-def test_a_copy_is_refreshed_if_untouched_and_left_alone_if_edited(release, tmp_path, kind):
-    folder = shutil.copytree(release / kind, tmp_path / "mine")
+@pytest.mark.parametrize("commit", CHAPTERS)
+def test_a_copy_is_refreshed_unless_it_was_edited(release, commit, tmp_path, kind):
+    folder = shutil.copytree(release(commit) / kind, tmp_path / "mine")
     copies = sorted(folder.iterdir())
-    assert [path.name[:2] for path in copies] == CHAPTERS
+    assert [path.name[:2] for path in copies] == CHAPTERS[commit]
     opened, edited, ran = (nbformat.read(path, 4) for path in copies[:3])
     opened.metadata.language_info.version = "3.13.0"
     edited.cells[-1].source += "\nMy note."
@@ -132,9 +165,13 @@ def test_a_copy_is_refreshed_if_untouched_and_left_alone_if_edited(release, tmp_
         assert path.read_bytes() == (tmp_path / "new" / path.name).read_bytes()
 
 
-def test_every_public_name_takes_the_arguments_that_it_took(release):
-    found = json.loads(released_python(release, "-c", SIGNATURES))
-    assert "nclib:Oracle.columns" in found and "nclib:read_table" not in found
+@pytest.mark.parametrize("commit", CHAPTERS)
+def test_every_public_name_takes_the_arguments_that_it_took(release, commit):
+    packages = [f"nclib{x}" for x in ("", ".datasets", ".experiments", ".page", ".theory")]
+    packages += ["ncbook.checks", "ncbook.lab"] if commit == SECOND else []
+    found = json.loads(released_python(release(commit), "-c", SIGNATURES, *packages))
+    assert "nclib:Oracle.columns" in found and "nclib:Oracle.prepaid" not in found
+    assert ("nclib:Measurements.waiting" in found) == (commit == SECOND)
     kinds = inspect.Parameter
     for place, parameters in found.items():
         thing = resolve_name(place)
@@ -147,3 +184,28 @@ def test_every_public_name_takes_the_arguments_that_it_took(release):
         needed = {name: required for name, kind, required in parameters if kind in named}
         today.bind(**needed)
         today.bind(**{name: None for name in needed if needed[name]})
+
+
+def test_a_measurements_file_opens_whole_and_can_be_gone_on_with(release):
+    folder = release(SECOND)
+    expected, path = (
+        json.loads(released_python(folder, "-c", LABORATORY)),
+        folder / "lab.csv",
+    )
+    assert len(expected[0]) == 22 and expected[2] == 5
+
+    for _ in range(2):  # as it was left, and as we save it
+        found = nclib.Measurements.load(path)
+        names = found.row_names, found.column_names
+        readings = found.to_frame().values.tolist()
+        assert [readings, found.cost, found.waiting, *names, repr(found.model)] == expected
+        assert [x.tolist() for x in found.skipped] == [[5], [0]]
+        found.save(path)
+        assert b"skip,cracked" in path.read_bytes()
+
+    idle = SimpleNamespace(
+        shape=(6, 4), columns=None, entries=None
+    )  # nothing is bought again
+    oracle = nclib.Oracle.from_instrument(idle, found.model, 99, path=path)
+    assert oracle.columns([1, 1]).tolist() == [[k + 0.125] * 2 for k in range(6)]
+    assert oracle.spent == found.cost

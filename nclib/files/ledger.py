@@ -5,6 +5,7 @@ added to whatever the file holds now, so that neither side's readings are lost.
 """
 
 import os
+import warnings
 from collections import Counter, defaultdict
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
@@ -144,14 +145,9 @@ def _merged(
             f"loaded, such as {value} ({kind}, row {i + 1}, column {j + 1}). Load it "
             "again, or save to another path."
         )
-    if ordered and (
-        others := sheet.waiting() - ours.waiting - ordered - _places(missing, new)
-    ):
-        raise FileExistsError(
-            f"{name} was not overwritten: {others.total():,} of its empty lines are an "
-            "order that has not been loaded, and both together could overspend. Load it "
-            "again, delete those lines, or save to another path."
-        )
+    if ordered:
+        filled = Counter(place for place, _ in [*missing.elements(), *new])
+        sheet = _without(name, sheet, sheet.waiting() - ours.waiting - ordered - filled)
 
     # A reading that has gone is put back: a spreadsheet may have saved over it. But if
     # another value has taken its place, or a skip has gone, somebody meant it.
@@ -165,6 +161,23 @@ def _merged(
     wanted = Counter({place: k for place, k in wanted.items() if place[1:] not in skipped})
     sheet = _filled(sheet, ours.experiment, restored + new, wanted, hurried)
     return sheet, bool(unknown) or len(restored) < missing.total()
+
+
+def _without(name: str, sheet: Sheet, others: Counter[Place]) -> Sheet:
+    """Drop empty lines that a new order knew nothing of: both together could overspend."""
+    lines = []
+    for line in sheet.lines:
+        if line.value is None and others[line.place] and not sheet.has_notes(line):
+            others[line.place] -= 1
+        else:
+            lines.append(line)
+    if dropped := len(sheet.lines) - len(lines):
+        warnings.warn(
+            f"the new order replaces {dropped:,} empty lines of {name}. To keep an earlier "
+            "order, load the file before you ask for more.",
+            stacklevel=6,
+        )
+    return replace(sheet, lines=lines)
 
 
 def _filled(
@@ -205,10 +218,6 @@ def _filled(
 
 def _readings(log: list[Batch]) -> list[Reading]:
     return [(place, b.gap or value) for b in log for place, value in b.items()]
-
-
-def _places(missing: Counter[Reading], new: list[Reading]) -> Counter[Place]:
-    return Counter(place for place, _ in [*missing.elements(), *new])
 
 
 def _blank(experiment: Experiment) -> Sheet:

@@ -79,6 +79,11 @@ class Sheet:
             x.place for x in self.lines if x.place[0] in KINDS and x.value is None
         )
 
+    def has_notes(self, line: Line) -> bool:
+        """Whether anything is written in a column that somebody has added."""
+        cells = zip(self.headings, line.cells)
+        return any(x.strip() for heading, x in cells if heading not in NEEDED + NAMES)
+
     def contents(self) -> Contents:
         """What the file says."""
         groups = defaultdict(list)

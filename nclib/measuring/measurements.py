@@ -161,8 +161,9 @@ class Measurements:
         """Write one CSV file, with a line for each reading, in a single step.
 
         An ``order`` is added as lines with empty values, for a person to fill in; lines
-        that are waiting already are not doubled. The order of a file's lines, its added
-        columns and its separators are kept. The limit is two million lines.
+        that are waiting already are not doubled, and any that this object has not loaded
+        are replaced. The order of a file's lines, its added columns and its separators are
+        kept. The limit is two million lines.
 
         Several programs may save to one file. Each adds the readings that it has made since
         it last loaded or saved the file, and takes in those of the others.
