@@ -1,7 +1,11 @@
 """The ``nclib`` command."""
 
 import argparse
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import nclib
@@ -63,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     option = mark.add_argument
     option("assignment", type=Path, metavar="DIR", help="the folder that assign wrote")
     option("returned", type=Path, metavar="RETURNED", help="a notebook or folder a student")
-    option("--out", type=Path, metavar="OUT", help="a new folder (default: DIR/marks)")
+    option("--out", type=Path, metavar="OUT", help="for the marks (default: DIR/marks)")
     option("--seconds", type=_positive, default=60, help="time for one cell (default: 60)")
     mark.set_defaults(run=_mark)
     return parser
@@ -112,6 +116,22 @@ def _mark(args: argparse.Namespace) -> int:
 
     folder = args.assignment.expanduser()
     out = (args.out or folder / "marks").expanduser()
-    mark_class(folder, args.returned.expanduser(), out, args.seconds)
+    # An optional parser, which jsonschema takes seconds to import.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    with _ending_as_interrupt():
+        mark_class(folder, args.returned.expanduser(), out, args.seconds)
     print(f"The marks are in {out / 'marks.csv'}, and the feedback in {out / 'feedback'}.")
     return 0
+
+
+@contextmanager
+def _ending_as_interrupt() -> Iterator[None]:
+    """Treat SIGTERM as Ctrl-C, so that there is time to tidy up."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -111,7 +111,8 @@ def _cover(tasks: list[Task]) -> str:
     lines = "".join(f"> - {t.number}, {t.title}: `{t.function}`\n" for t in tasks)
     return (
         f"> **Assignment.** These exercises carry one mark each.\n>\n{lines}>\n"
-        "> Keep the functions' names. Your notebook will be run from top to bottom, and "
-        "each function put to the same check as here, on other inputs. Before you hand it "
-        "in, restart the kernel, run all the cells, and save."
+        "> Your notebook will be run from top to bottom, and an exercise earns its mark if "
+        "its check says Correct, on other inputs. Before you hand it in, restart the "
+        "kernel, run all the cells, and save. Hand in any module or data of your own with "
+        "it. Nothing will be installed."
     )

@@ -1,130 +1,92 @@
 """A folder of returned notebooks, marked into a CSV file and a text for each student."""
 
-import csv
-import io
-import json
-import re
-from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 
+import nclib
 from ncbook import BuildError
 from ncbook.checks import EXERCISES
-from ncbook.course.assignment import Assignment, read_assignment, require_new
-from ncbook.course.running import Marks, run_submission
-from nclib.core.storage import write_whole
+from ncbook.course.assignment import Assignment, read_assignment
+from ncbook.course.notebook import Notebook, Unreadable, read_notebook
+from ncbook.course.results import Result, Results
+from ncbook.course.submissions import Submission, choose_notebook, find_submissions
+from nclib.core.storage import digest
 
-LARGEST = 100 * 2**20  # bytes of one notebook
-# A student's own installation lines must not change the marker's Python.
-INSTALLS = re.compile(r"(?m)^([ \t]*)(?:[%!].*\b)?(?:pip3?|conda|mamba) (?:un)?install\b.*")
-
-
-class Unreadable(Exception):
-    """Why a submission cannot be run at all."""
+Verdicts = dict[str, tuple[bool, str]]
 
 
 def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> None:
-    """Mark everything in ``returned`` against the assignment in ``folder``."""
+    """Mark everything in ``returned`` against the assignment in ``folder``.
+
+    If an earlier call wrote ``out``, only new and changed submissions are marked.
+    """
     assignment = read_assignment(folder)
-    if not all(map(find_spec, ("otter", "psutil", "ipykernel"))):
-        raise BuildError('marking needs otter-grader: in the clone, pip install ".[mark]"')
+    if not all(map(find_spec, ("nbclient", "psutil", "ipykernel"))):
+        raise BuildError('marking needs more packages: in the clone, pip install ".[mark]"')
     if unknown := [task.label for task in assignment.tasks if task.label not in EXERCISES]:
         raise BuildError(f"this nclib has no check for {unknown[0]}: install a later one")
-    handout = folder / "student" / assignment.file
+    path = folder / "student" / assignment.file
     try:
-        original = {name: code for _, name, code in read_cells(handout)}
+        handout = read_notebook(path)
     except Unreadable as error:
-        raise BuildError(f"{handout} is needed for marking. {error}") from None
-    submissions = _students(returned)
-    require_new(out)
-
-    tasks = assignment.tasks
-    rows: list[list] = [["student", *(t.number for t in tasks), "total", "out of", "notes"]]
-    for student, path in submissions.items():
-        try:
-            cells = read_cells(_notebook_in(path, assignment.file))
-            marks = run_submission(cells, original, assignment, seconds)
-        except Unreadable as error:
-            marks = Marks({}, [str(error)])
-        points = [int(marks.feedback.get(task.label, [False])[0]) for task in tasks]
-        rows.append([_inert(student), *points, sum(points), len(tasks)])
-        rows[-1].append(" ".join(marks.notes))
-        letter = _letter(student, assignment, marks, points)
-        write_whole(out / "feedback" / f"{student}.txt", letter.encode(errors="replace"))
-        # Written after each student, so that an interruption loses nothing.
-        table = io.StringIO()
-        csv.writer(table).writerows(rows)
-        write_whole(out / "marks.csv", table.getvalue().encode("utf-8-sig", "replace"))
-        print(f"  {student!r}: {sum(points)} of {len(tasks)}", flush=True)
-
-
-def read_cells(path: Path) -> list[tuple[int, str, str]]:
-    """The place (among all cells, from 1), id and text of a notebook's code cells."""
-    try:
-        if not path.is_file():
-            raise Unreadable("There is no such file.")
-        if path.stat().st_size > LARGEST:
-            raise Unreadable(f"The file is larger than {LARGEST // 2**20} MB.")
-        content = path.read_bytes()
-        if not content.strip():
-            raise Unreadable("The file is empty.")
-        cells = [
-            (place, cell.get("id") or cell.get("metadata", {}).get("id"), cell["source"])
-            for place, cell in enumerate(json.loads(content)["cells"], 1)
-            if cell["cell_type"] == "code"
-        ]
-        code = [(k, str(name), INSTALLS.sub(r"\1pass", "".join(x))) for k, name, x in cells]
-    except OSError as error:
-        raise Unreadable(f"The file could not be read: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        raise Unreadable("The file is not a Jupyter notebook.") from None
-    if not any(text.strip() for *_, text in code):
-        raise Unreadable("The notebook has no code.")
-    return code
-
-
-def _students(returned: Path) -> dict[str, Path]:
-    """Each file or folder is one student's, and is named for them."""
-    if not returned.is_dir():
-        raise BuildError(f"{returned} is not a folder: put the returned notebooks in one")
-    paths = sorted(path for path in returned.iterdir() if not _clutter(path.name))
-    if not paths:
-        raise BuildError(f"{returned} is empty: put the returned notebooks in it")
-    stems = Counter(path.stem.casefold() for path in paths)
-    return {
-        path.name if path.is_dir() or stems[path.stem.casefold()] > 1 else path.stem: path
-        for path in paths
+        raise BuildError(f"{path} is needed for marking. {error}") from None
+    submissions = find_submissions(returned, handout, out)
+    fingerprints = {
+        student: digest(submission.fingerprint(), float(seconds), nclib.__version__)
+        for student, submission in submissions.items()
     }
+    results = Results(out, assignment, returned, fingerprints)
+    if results.marked:
+        print(f"Already marked: {len(results.marked)} of {len(submissions)}.", flush=True)
+
+    for student, submission in submissions.items():
+        if student in results.marked:
+            continue
+        try:
+            verdicts, notes = _mark(submission, handout, assignment, seconds)
+        except Unreadable as error:
+            verdicts, notes = {}, [str(error)]
+        points = [int(verdicts.get(task.label, [False])[0]) for task in assignment.tasks]
+        parts = [f"{student}: {sum(points)} of {len(points)} for {assignment.file}", *notes]
+        parts += [
+            f"Exercise {task.number}, {task.title}: {point} of 1\n{verdicts[task.label][1]}"
+            for task, point in zip(assignment.tasks, points)
+            if verdicts
+        ]
+        letter = "\n\n".join(parts) + "\n"
+        results.add(student, Result(fingerprints[student], points, notes, letter))
+        extras = "".join(f", with {path.name!r}" for path in submission.extras)
+        print(f"  {student!r}: {sum(points)} of {len(points)}{extras}", flush=True)
 
 
-def _clutter(name: str) -> bool:
-    return name.startswith(".") or name in ("__MACOSX", "Thumbs.db", "desktop.ini")
+def _mark(
+    submission: Submission, handout: Notebook, assignment: Assignment, seconds: float
+) -> tuple[Verdicts, list[str]]:
+    """A verdict and its words for each label, and remarks on the notebook as a whole."""
+    from ncbook.course.running import Run  # which needs the extra
 
+    file, notes = choose_notebook(submission.path, handout, assignment)
+    notebook = read_notebook(file)
+    if notebook.is_another_chapter(handout):
+        title = f" (“{notebook.title[:100]}”)" if notebook.title else ""
+        raise Unreadable(
+            f"This is another chapter's notebook{title}, not {assignment.file}."
+        )
+    run = Run(notebook, handout, assignment, seconds)
+    run.finish(submission, file)
+    if not notebook.written(handout):
+        notes.append("The notebook's code is as it was handed out.")
+    elif not run.verdicts:
+        notes.append("The notebook defines none of the assignment's functions.")
 
-def _notebook_in(path: Path, expected: str) -> Path:
-    if not path.is_dir():
-        return path
-    found = [
-        file
-        for file in path.rglob("*.ipynb")
-        if not any(map(_clutter, file.relative_to(path).parts))
-    ]
-    found = [file for file in found if file.name == expected] or found
-    if len(found) != 1:
-        raise Unreadable(f"The folder holds {len(found)} notebooks, and should hold one.")
-    return found[0]
-
-
-def _inert(text: str) -> str:
-    """Text that a spreadsheet will not take for a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def _letter(student: str, assignment: Assignment, marks: Marks, points: list[int]) -> str:
-    parts = [f"{student}: {sum(points)} of {len(points)} for {assignment.file}"]
-    parts += marks.notes
-    for task, point in zip(assignment.tasks, points):
-        if task.label in marks.feedback:
-            heading = f"Exercise {task.number}, {task.title}: {point} of 1"
-            parts.append(f"{heading}\n{marks.feedback[task.label][1]}")
-    return "\n\n".join(parts) + "\n"
+    verdicts = {}
+    for task in assignment.tasks:
+        missing = False, f"Not found. The notebook does not define {task.function}."
+        correct, _ = verdicts[task.label] = run.verdicts.get(task.label, missing)
+        if (shown := notebook.shown(task.label)) and any(shown) != correct:
+            saved, now = ("Not yet", "passes") if correct else ("Correct", "fails")
+            notes.append(
+                f"The saved output of {task.number} says {saved}, "
+                f"but the function {now} here."
+            )
+    return verdicts, notes + run.notes

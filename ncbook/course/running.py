@@ -1,167 +1,132 @@
-"""One student's notebook under otter-grader, watched so that a bad cell costs only itself.
+"""One student's notebook, run so that a bad cell costs only itself.
 
-Otter has no time limit, and loses every result if the kernel dies. So the notebook reports
-each cell and each check that it starts. If one hangs, or kills the kernel, the run is
-stopped and started again without it. This guards against accidents; it is not a sandbox.
+If a cell or a function hangs, or kills the kernel, the run starts again without it. A mark
+that has been earned is never taken back.
 """
 
-import json
-import subprocess
-import time
-import zipfile
-from contextlib import suppress
+import asyncio
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from threading import Event
 
-from ncbook import BuildError
 from ncbook.checks import EXERCISES
 from ncbook.course.assignment import Assignment
-from ncbook.execute import ONE_THREAD, child_environment
-from ncbook.process import python_m
+from ncbook.course.notebook import Cell, Notebook
+from ncbook.course.submissions import Submission
+from ncbook.course.watching import Fault, Kernel
 
-MEMORY = 4 * 2**30  # bytes, for all of one student's processes
 RESTARTS = 12
-PATIENCE = 10  # times the limit, for starting up and for the book's own cells
-
-TEST = """\
-from otter.test_files import test_case
-
-OK_FORMAT = False
-name = {task.label!r}
+PATIENCE = 10  # times the limit, for the book's own cells
 
 
-@test_case(points=1)
-def test(env):
-    from ncbook.course.kernel import examine
+class Run:
+    """Fills in ``verdicts``, by label, and ``notes`` on the notebook as a whole."""
 
-    examine(env, name, {task.function!r})
-"""
+    def __init__(
+        self, notebook: Notebook, handout: Notebook, assignment: Assignment, seconds: float
+    ):
+        self.notebook, self.assignment, self.seconds = notebook, assignment, seconds
+        self.verdicts: dict[str, tuple[bool, str]] = {}
+        self.notes: list[str] = []
+        self._original = {cell.id: cell.text for cell in handout.cells if cell.id}
+        self._parameters = next((cell for cell in handout.cells if cell.tagged), None)
+        self._code = {cell.place: cell.text for cell in notebook.cells}
+        self._edited = {cell.place for cell in notebook.written(handout)}
+        self._given_up: dict[str, str] = {}
+        self._errors: list[str] = []
+        self._cell: Cell | None = None
+        self._stop = Event()
 
-
-class Marks(NamedTuple):
-    """A verdict and its words for each label, and remarks on the notebook as a whole."""
-
-    feedback: dict[str, tuple[bool, str]]
-    notes: list[str]
-
-
-def run_submission(
-    cells: list[tuple[int, str, str]],
-    original: dict[str, str],
-    assignment: Assignment,
-    seconds: float,
-) -> Marks:
-    """Mark code ``cells`` (place, id, text). ``original`` has the handout's text by id."""
-    code = {f"cell {place}": text for place, _, text in cells}
-    handed_out = {f"cell {place}": original.get(name, "") for place, name, _ in cells}
-    for step, text in handed_out.items():
-        if text.startswith("profile = ") and code[step] != text:
-            code[step] += f"\n{text}"  # the paper's profile could take an hour a student
-    given_up: dict[str, str] = {}
-    notes: list[str] = []
-    for _ in range(RESTARTS + 1):
-        edited = {step for step in code if code[step] != handed_out[step]}
-        with TemporaryDirectory(ignore_cleanup_errors=True) as name:
-            scratch = Path(name)
-            _prepare(scratch, code, assignment, given_up)
-            step, label, fault = _watch(scratch, edited, seconds)
-            if not fault:
-                feedback, errors = _collect(scratch, assignment)
-                return Marks(feedback, notes + errors)
-            if not step:  # none of the student's code has run, so the fault is not theirs
-                log = (scratch / "log").read_text(errors="replace")[-2000:]
-                raise BuildError(f"otter-grader could not start: it {fault}.\n{log}")
-        if label in EXERCISES:
-            given_up[label] = f"Not yet. Your function {fault}."
-            notes.append(f"The function {EXERCISES[label].name} {fault}.")
-        elif step in code:
-            # The cell as it was handed out defines the names that later cells expect.
-            code[step] = handed_out[step] if step in edited else ""
-            fate = "put back as it was handed out" if code[step] else "left out"
-            notes.append(f"{step.capitalize()} {fault}, and was {fate}.")
+    def finish(self, submission: Submission, file: Path) -> None:
+        """Run the notebook, which is ``file``, in a copy of ``submission``."""
+        folder = file.parent.relative_to(submission.path.parent)
+        for _ in range(RESTARTS + 1):
+            with TemporaryDirectory(ignore_cleanup_errors=True) as name:
+                (copy := Path(name, "copy")).mkdir()
+                submission.copy_to(copy)
+                try:
+                    self._attempt(Path(name), copy / folder)
+                    break
+                except Fault as fault:
+                    self._avoid(fault)
         else:
-            break
-    return Marks({}, [*notes, "The notebook could not be run to its end."])
+            self.notes.append("The notebook could not be run to its end.")
+        self.notes += self._errors[:5]
+        if more := len(self._errors[5:]):
+            self.notes.append(
+                f"{more} more {'cells' if more > 1 else 'cell'} raised errors."
+            )
 
+    def _attempt(self, scratch: Path, folder: Path) -> None:
+        """In a thread, since the caller's may have an event loop, and gets the signals."""
 
-def _prepare(
-    scratch: Path, code: dict[str, str], assignment: Assignment, given_up: dict[str, str]
-) -> None:
-    """Write otter's inputs, and a kernel that is this very Python."""
-    settings = {"seed": assignment.seed, "given up": given_up}
-    (scratch / "settings.json").write_text(json.dumps(settings))
-    with zipfile.ZipFile(scratch / "autograder.zip", "w") as archive:
-        archive.writestr("otter_config.json", json.dumps({"print_summary": False}))
-        for task in assignment.tasks:
-            archive.writestr(f"tests/{task.label}.py", TEST.format(task=task))
+        def work() -> None:
+            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.run(self._play(scratch, folder))
 
-    def report(step: str) -> str:
-        return f"from ncbook.course import kernel as _marker; _marker.begin({step!r})"
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                future = pool.submit(work)
+                while not future.done():
+                    wait([future], timeout=0.2)
+            except BaseException:
+                self._stop.set()
+                raise
+        future.result()
 
-    texts = [x for step, text in code.items() for x in (report(step), text)]
-    unrun: dict[str, Any] = {"metadata": {}, "execution_count": None, "outputs": []}
-    cells = [{"cell_type": "code", "source": x, **unrun} for x in [*texts, report("end")]]
-    spec = {"name": "marking", "display_name": "Python 3", "language": "python"}
-    notebook = {"cells": cells, "metadata": {"kernelspec": spec}}
-    (scratch / "submission.ipynb").write_text(
-        json.dumps(notebook | {"nbformat": 4, "nbformat_minor": 4})
-    )
-    argv = [*python_m("ipykernel_launcher"), "-f", "{connection_file}"]
-    (kernel := scratch / "kernels" / "marking").mkdir(parents=True)
-    (kernel / "kernel.json").write_text(json.dumps(spec | {"argv": argv}))
+    async def _play(self, scratch: Path, folder: Path) -> None:
+        settings = {
+            "folder": str(folder),
+            "functions": {task.label: task.function for task in self.assignment.tasks},
+            "seed": self.assignment.seed,
+            "given up": self._given_up,
+        }
+        kernel = Kernel(scratch, self.verdicts, self.seconds, self._stop)
+        async with kernel.started(settings):
+            self._errors, self._cell = [], None
+            if self._parameters:  # in case the student deleted them
+                await kernel.run(self._parameters.text, self._limit())
+            for cell in self.notebook.cells:
+                if error := await self._run(kernel, cell):
+                    self._errors.append(f"Cell {cell.place} raised {error}.")
+            # What the student saw may have come of running the cells in another order.
+            ran = [cell for cell in self.notebook.cells if cell.turn is not None]
+            ran.sort(key=lambda cell: cell.turn or 0)
+            if ran != [cell for cell in self.notebook.cells if cell.text.strip()]:
+                for cell in ran:
+                    if self._disputed():
+                        await self._run(kernel, cell)
 
+    async def _run(self, kernel: Kernel, cell: Cell) -> str:
+        self._cell = cell
+        error = await kernel.run(self._code[cell.place], self._limit())
+        if self._parameters and cell is self.notebook.counterpart(self._parameters):
+            # The paper's profile could take an hour a student.
+            await kernel.run(self._parameters.text, self._limit())
+        return error
 
-def _watch(scratch: Path, edited: set[str], seconds: float) -> tuple[str, str, str]:
-    """Run otter. Returns the last step, the check within it, and any fault."""
-    import psutil
+    def _limit(self) -> float:
+        if self._cell and self._cell.place in self._edited:
+            return self.seconds
+        return PATIENCE * max(self.seconds, 10)
 
-    env = child_environment() | {"NCLIB_MARKING": str(scratch), "MPLBACKEND": "agg"}
-    env |= dict.fromkeys(["JUPYTER_PATH", "IPYTHONDIR", "TMPDIR", "TEMP"], str(scratch))
-    env |= ONE_THREAD
-    command = [*python_m("otter"), "run", "--no-logo", "submission.ipynb"]
-    (steps := scratch / "steps").touch()
-    with open(scratch / "log", "wb") as log:
-        otter = psutil.Popen(
-            command, cwd=scratch, env=env, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+    def _disputed(self) -> bool:
+        return any(
+            any(self.notebook.shown(task.label))
+            for task in self.assignment.tasks
+            if not self.verdicts.get(task.label, [False])[0]
         )
-    family, step, since = {otter}, "", time.monotonic()
-    try:
-        while True:
-            status = otter.poll()
-            begun, _, label = ["", *steps.read_text().splitlines()][-1].partition(":")
-            if status is not None:
-                done = status == 0 and (scratch / "results.json").exists()
-                return begun, label, "" if done else "crashed Python"
-            if begun != step:
-                step, since = begun, time.monotonic()
-            limit = seconds if label or step in edited else PATIENCE * max(seconds, 10)
-            if time.monotonic() - since > limit:
-                return step, label, f"was still running after {limit:g} seconds"
-            with suppress(psutil.Error):
-                family = {x for x in family if x.is_running()} | {*otter.children(True)}
-                if sum(process.memory_info().rss for process in family) > MEMORY:
-                    return step, label, f"took more than {MEMORY // 2**30} GB of memory"
-            time.sleep(0.5)
-    finally:
-        for process in family:
-            with suppress(psutil.Error):
-                process.kill()
-        otter.wait()
 
-
-def _collect(scratch: Path, assignment: Assignment) -> Marks:
-    """Otter's scores, with the words and the errors that the kernel noted."""
-    tests = json.loads((scratch / "results.json").read_bytes())["tests"]
-    scores = {test["name"]: test.get("score") for test in tests}
-    noted: dict[str, str] = {}
-    with suppress(FileNotFoundError):
-        noted = dict(map(json.loads, (scratch / "noted").read_text().splitlines()))
-    feedback = {
-        task.label: (scores.get(task.label) == 1, noted.pop(task.label, "It was not run."))
-        for task in assignment.tasks
-    }
-    errors = [f"{step.capitalize()} raised {error}" for step, error in noted.items()]
-    if len(errors) > 5:
-        errors[5:] = [f"{len(errors) - 5} more cells raised errors."]
-    return Marks(feedback, errors)
+    def _avoid(self, fault: Fault) -> None:
+        """Leave what caused ``fault`` out of the next run."""
+        if fault.label:
+            self._given_up[fault.key] = str(fault)
+            self.notes.append(f"The function {EXERCISES[fault.label].name} {fault}.")
+        elif cell := self._cell:
+            # The cell as it was handed out defines the names that later cells expect.
+            text = self._original.get(cell.id, "") if cell.place in self._edited else ""
+            self._code[cell.place] = text
+            self._edited.discard(cell.place)
+            fate = "put back as it was handed out" if text else "left out"
+            self.notes.append(f"Cell {cell.place} {fault}, and was {fate}.")

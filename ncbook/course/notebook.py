@@ -1,0 +1,108 @@
+"""Reading a returned notebook, and comparing it with the one that was handed out."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+LARGEST = 100 * 2**20  # bytes of one file
+CHECK = re.compile(r"""(?m)^[^#\n]*check_answer\(\s*["']([\w-]+)["']""")
+VERDICT = re.compile(r"(?m)^\**(Correct|Not yet|Not attempted yet)\.")
+
+
+class Unreadable(Exception):
+    """Why a submission cannot be run at all."""
+
+
+class Cell(NamedTuple):
+    """A code cell, as it was saved."""
+
+    place: int  # among all cells, from 1
+    id: str
+    text: str
+    tagged: bool  # as the parameters
+    turn: int | None  # when the student last ran it
+    verdicts: list[bool]  # those among its outputs
+
+
+class Notebook(NamedTuple):
+    """A notebook's main heading, and its code."""
+
+    title: str
+    cells: list[Cell]
+
+    @property
+    def labels(self) -> set[str]:
+        """The exercises that it checks."""
+        return {label for cell in self.cells for label in CHECK.findall(cell.text)}
+
+    def shown(self, label: str) -> list[bool]:
+        """The saved verdicts on one exercise."""
+        found = []
+        for cell in self.cells:
+            labels = CHECK.findall(cell.text)
+            if len(set(labels)) == 1:  # perhaps in a loop
+                labels = labels[:1] * len(cell.verdicts)
+            found += [said for x, said in zip(labels, cell.verdicts) if x == label]
+        return found
+
+    def written(self, handout: "Notebook") -> list[Cell]:
+        """The cells that the student added or changed."""
+        given = {"", *(cell.text.strip() for cell in handout.cells)}
+        return [cell for cell in self.cells if cell.text.strip() not in given]
+
+    def is_another_chapter(self, handout: "Notebook") -> bool:
+        """Whether it is one of the book's notebooks, but not ``handout``."""
+        if self.labels & handout.labels or (self.title and self.title == handout.title):
+            return False
+        return bool(self.labels or (self.title and any(c.tagged for c in self.cells)))
+
+    def counterpart(self, parameters: Cell) -> Cell | None:
+        """Its copy of the cell ``parameters``, even if an editor dropped ids and tags."""
+        names = _assigned(parameters)
+        marked = (c for c in self.cells if c.tagged or (c.id and c.id == parameters.id))
+        alike = (c for c in self.cells if 2 * len(_assigned(c) & names) > len(names))
+        return next(marked, None) or next(alike, None)
+
+
+def read_notebook(path: Path) -> Notebook:
+    """The notebook at ``path``, which may be any file."""
+    try:
+        if not path.is_file():
+            raise Unreadable("There is no such file.")
+        if path.stat().st_size > LARGEST:
+            raise Unreadable(f"The file is larger than {LARGEST // 2**20} MB.")
+        content = path.read_bytes()
+        if not content.strip():
+            raise Unreadable("The file is empty.")
+        cells = json.loads(content)["cells"]
+        code = [_cell(k, c) for k, c in enumerate(cells, 1) if c["cell_type"] == "code"]
+        prose = ["".join(c["source"]) for c in cells if c["cell_type"] == "markdown"]
+    except OSError as error:
+        raise Unreadable(f"The file could not be read: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise Unreadable("The file is not a Jupyter notebook.") from None
+    if not any(cell.text.strip() for cell in code):
+        raise Unreadable("The notebook has no code.")
+    title = re.search(r"(?m)^# (.*\S)", "\n".join(prose))
+    return Notebook(title[1] if title else "", code)
+
+
+def _cell(place: int, cell: dict[str, Any]) -> Cell:
+    metadata, turn = cell.get("metadata") or {}, cell.get("execution_count")
+    outputs = (
+        "".join(output.get("data", {}).get("text/plain") or output.get("text", ""))
+        for output in cell.get("outputs") or []
+    )
+    return Cell(
+        place,
+        str(cell.get("id") or metadata.get("id") or ""),
+        "".join(cell["source"]).encode(errors="replace").decode(),
+        "parameters" in (metadata.get("tags") or []),
+        turn if isinstance(turn, int) else None,
+        [word == "Correct" for text in outputs for word in VERDICT.findall(text)],
+    )
+
+
+def _assigned(cell: Cell) -> set[str]:
+    return set(re.findall(r"(?m)^(\w+) *=", cell.text))

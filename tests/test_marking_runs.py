@@ -1,0 +1,221 @@
+"""Marking with real kernels. Each takes seconds to start, so a notebook has many faults."""
+
+import json
+import os
+import signal
+import site
+import subprocess
+import sys
+import time
+import venv
+import zipfile
+from contextlib import suppress
+
+import psutil
+import pytest
+from handouts import FILE, WITH_SHRINK, cell, files, filled_in, save, table
+
+from ncbook.cli import main
+from ncbook.course.marking import mark_class
+from ncbook.execute import child_environment
+
+pytestmark = pytest.mark.built
+
+IMPORTS = "import numpy as np\nfrom ncbook.checks import check_answer, working"
+PARAMETERS = cell("path = None\nprofile = 'default'", metadata={"tags": ["parameters"]})
+TASKS = [
+    ("1", "", "ex-build-probabilities", "row_probabilities"),
+    ("2", "", "ex-build-sketch", "sketch"),
+    ("3", "", "ex-build-ridge", "ridge_solve"),
+]
+CHECKS = [f'check_answer("{label}", {name})' for *_, label, name in TASKS]
+RIGHT = [
+    "def row_probabilities(s): return 0.5 * s / s.sum() + 0.5 / len(s)\n",
+    "def sketch(p, s, rng): return (i := rng.choice(len(p), s, p=p)), (s * p[i]) ** -0.5\n",
+    "def ridge_solve(W, Y, r): return solve(W.T @ W + r * np.eye(W.shape[1]), W.T @ Y)\n",
+]
+SOLVE = "from numpy.linalg import solve\n"
+
+
+@pytest.fixture
+def small(tmp_path):
+    """A made-up assignment of three exercises."""
+    tasks = [dict(zip(("number", "title", "label", "function"), task)) for task in TASKS]
+    save(tmp_path / "hw" / "student" / FILE, [PARAMETERS, IMPORTS, *CHECKS])
+    record = {"version": 1, "file": FILE, "seed": 5, "tasks": tasks}
+    (tmp_path / "hw" / "assignment.json").write_text(json.dumps(record))
+    return tmp_path / "hw"
+
+
+def points(folder):
+    rows = table(folder / "marks").items()
+    return {name: "".join(list(row.values())[:-3]) for name, row in rows}
+
+
+def test_six_right_answers_with_a_helper_called_shrink(tmp_path):
+    folder, numbers = tmp_path / "hw", [f"20.{k}" for k in range(1, 7)]
+    assert main(["assign", "20", str(folder), "--exercises", *numbers]) == 0
+    notebook = filled_in(folder, WITH_SHRINK)
+    notebook["metadata"]["kernelspec"]["name"] = "a-kernel-on-a-laptop"
+    # The pictures are slow, and carry no marks.
+    notebook["cells"] = [c for c in notebook["cells"] if not c["id"].startswith("fig-")]
+    notebook["cells"].append(cell("shrink = solve = sketch = 0.5"))
+    save(tmp_path / "returned" / "Zoë" / "mine.ipynb", notebook)
+    save(tmp_path / "returned" / "Zoë" / ".ipynb_checkpoints" / FILE, [])
+    assert main(["mark", str(folder), str(tmp_path / "returned")]) == 0
+    assert points(folder) == {"Zoë": "111111"}
+    assert table(folder / "marks")["Zoë"]["notes"] == ""
+
+
+def test_a_students_names_and_files_are_their_own(small, tmp_path):
+    returned = tmp_path / "returned"
+    ann = [
+        PARAMETERS | {"source": "path = 'mine.csv'\nprofile = 'paper'\n1 / 0"},
+        "assert (path, profile) == (None, 'default'); exit()",
+        "%reset -f",
+        IMPORTS + "\nfrom tools import row_probabilities",
+        "import json, random, os; json.dumps(random.random()); os.remove('data/a.csv')",
+        "import sys; os.chdir(os.sep); os.environ.clear(); sys.stdout = open(os.devnull)",
+        "open = print = json = _marker = get_ipython = id = 0; sys.stdout.close()",
+        RIGHT[1] + CHECKS[1],
+        cell("def ridge_solve(W, Y, r): return W\n" + CHECKS[2], shows="Correct. So."),
+    ]
+    save(returned / "ann" / "week" / "mine.ipynb", ann)
+    (returned / "ann" / "week" / "data").mkdir()
+    beside = {"tools.py": RIGHT[0], "data/a.csv": "", "json.py": "1/0", "random.py": "1/0"}
+    for name, text in beside.items():
+        (returned / "ann" / "week" / name).write_text(text)
+    # Bob ran his helper's cell again, after a later cell had taken its name.
+    bob = [
+        cell(IMPORTS + "\nassert profile == 'default'", 1),
+        "from tools import row_probabilities",
+        cell(f"from bobs import sketch\n{CHECKS[1]}", 2, "Not yet. So."),
+        cell(SOLVE, 5),
+        cell("solve = working('ex-build-ridge')", 4),
+        cell(RIGHT[2] + CHECKS[2], 6, "Correct. So."),
+    ]
+    save(returned / "bob.ipynb", bob)
+    (returned / "bobs.py").write_text(RIGHT[1])
+    before = files(returned)
+
+    mark_class(small, returned, small / "marks")
+    assert points(small) == {"ann": "110", "bob": "011"}
+    assert [row["notes"] for row in table(small / "marks").values()] == [
+        "The saved output of 3 says Correct, but the function fails here. "
+        "Cell 1 raised ZeroDivisionError: division by zero.",
+        "The saved output of 2 says Not yet, but the function passes here. "
+        "Cell 2 raised ModuleNotFoundError: No module named 'tools'.",
+    ]
+    assert files(returned) == before
+
+
+def test_a_hang_a_crash_or_greed_costs_only_itself(small, tmp_path, monkeypatch):
+    monkeypatch.setattr("ncbook.course.watching.MEMORY", 2**29)
+    cells = [
+        IMPORTS,
+        RIGHT[0] + CHECKS[0] + "\nimport os; os._exit(1)",
+        "def sketch(p, s, rng):\n    import time; time.sleep(99)\n" + CHECKS[1],
+        "working('ex-build-sketch')",
+        "def ridge_solve(W, Y, r):\n    import time; x = b'x' * 2**29; time.sleep(99)",
+        "def broken((",
+        "input()",
+        SOLVE + RIGHT[2],
+    ]
+    save(tmp_path / "returned" / "ann.ipynb", cells)
+    assert main(["mark", str(small), str(tmp_path / "returned"), "--seconds", "4"]) == 0
+    assert points(small) == {"ann": "101"}
+    letter = (small / "marks" / "feedback" / "ann.txt").read_text(encoding="utf-8")
+    for words in (
+        "Cell 2 crashed Python, and was left out",
+        "Your function was still running after 4 seconds",
+        "ridge_solve took more than 0.5 GB",
+        "Cell 6 raised SyntaxError",
+        "Cell 7 raised StdinNotImplementedError",
+    ):
+        assert words in letter
+
+
+@pytest.fixture
+def marker(small, tmp_path):
+    """Starts `nclib mark` in a scratch environment, in which a mistake does no harm."""
+    home = tmp_path / "venv"
+    venv.create(home, symlinks=True)
+    lines = (f"import site; site.addsitedir({x!r})\n" for x in site.getsitepackages())
+    (next(home.glob("lib/*/site-packages")) / "outer.pth").write_text("".join(lines))
+    (home / "bin" / "pip").write_text(f'#!/bin/sh\n{home}/bin/python -m pip "$@"')
+    (home / "bin" / "pip").chmod(0o755)
+    (tmp_path / "tmp").mkdir()
+    env = child_environment() | {"TMPDIR": str(tmp_path / "tmp"), "PIP_NO_INDEX": "1"}
+    env["PATH"] = f"{home / 'bin'}{os.pathsep}{env['PATH']}"
+    code = "from ncbook.cli import main; raise SystemExit(main())"
+    command = [home / "bin" / "python", "-c", code, "mark", small, tmp_path / "returned"]
+    started = []
+    yield lambda: started.append(subprocess.Popen(command, env=env)) or started[-1]
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+def ended(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def installing(wheel):
+    """Cells that each try to install `wheel`, and would raise if that seemed to fail."""
+    with zipfile.ZipFile(wheel, "w") as archive:
+        archive.writestr("tiny.py", "")
+        about = "Metadata-Version: 2.1\nName: tiny\nVersion: 1\n"
+        archive.writestr("tiny-1.dist-info/METADATA", about)
+        archive.writestr("tiny-1.dist-info/WHEEL", "Wheel-Version: 1.0\nTag: py3-none-any")
+        archive.writestr("tiny-1.dist-info/RECORD", "")
+    spellings = [
+        "!pip -q install WHEEL",
+        "%pip install WHEEL",
+        "x = 1\npip install WHEEL",
+        "%%bash\npip install WHEEL && python -m pip install WHEEL && uv pip install WHEEL",
+        "!{sys.executable} -m pip install WHEEL",
+        "run([sys.executable, '-I', '-m', 'pip', 'install', 'WHEEL'], check=True)",
+        f"run(['{wheel.parent}/venv/bin/pip', 'install', 'WHEEL'], check=True)",
+        "assert not os.system('conda install --offline -y WHEEL')",
+        "%conda install --offline WHEEL",
+        "import pip; assert not pip.main(['install', 'WHEEL'])",
+        "from pip._internal.cli.main import main; assert not main(['install', 'WHEEL'])",
+        "import importlib.util; assert not importlib.util.find_spec('tiny')",
+    ]
+    cells = [text.replace("WHEEL", str(wheel)) for text in spellings]
+    return ["import os, sys; from subprocess import run", *cells]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals and a shell")
+def test_nothing_is_installed_and_nothing_outlives_the_marker(small, marker, tmp_path):
+    returned, pids = tmp_path / "returned", tmp_path / "pids"
+    wheel = tmp_path / "tiny-1-py3-none-any.whl"
+    save(returned / "ann.ipynb", [*installing(wheel), RIGHT[0]])
+    stuck = f"""\
+import ctypes, os, subprocess
+child = subprocess.Popen(['sleep', '300'])
+open('{pids}', 'w').write(f'{{os.getpid()}} {{child.pid}}')
+ctypes.PyDLL(None).sleep(300)  # no thread of Python can run"""
+    save(returned / "bob.ipynb", [stuck])
+    before = files(tmp_path / "venv")
+
+    for stop, status in [(signal.SIGTERM, 130), (signal.SIGKILL, -signal.SIGKILL)]:
+        pids.write_text("")
+        process = marker()
+        until(lambda: pids.read_text() or process.poll() is not None)  # noqa: B023
+        process.send_signal(stop)
+        assert process.wait(60) == status
+        until(lambda: all(ended(int(pid)) for pid in pids.read_text().split()))
+        until(lambda: not os.listdir(tmp_path / "tmp"))
+        assert points(small) == {"ann": "100"}
+    assert table(small / "marks")["ann"]["notes"] == ""
+    assert files(tmp_path / "venv") == before
