@@ -125,11 +125,11 @@ NOTEBOOKS = {
 }
 
 
-def examined(cells, folder, monkeypatch, seed=5):
+def examined(cells, folder, monkeypatch):
     """The words of the last verdict on ``cells``, in a shell that is only a namespace."""
     monkeypatch.chdir(folder)
     shell = SimpleNamespace(user_ns={})
-    settings = {"functions": {LABEL: "row_probabilities"}, "seed": seed, "given up": {}}
+    settings = {"functions": {LABEL: "row_probabilities"}, "seed": 5, "given up": {}}
     examiner = Examiner(shell, settings)
     with monkeypatch.context() as patch:
         patch.setattr(checks, "feedback", examiner.feedback)
@@ -149,13 +149,12 @@ def test_the_mark_is_that_of_the_check(tmp_path, monkeypatch, cells, words):
     assert re.search(words, examined(cells, tmp_path, monkeypatch))
 
 
-def test_the_inputs_are_the_classs(tmp_path, monkeypatch):
-    tell = "def row_probabilities(s): raise ValueError(s.sum())\n"
-    said = [
-        examined([tell + CHECK.replace(")", f", rng={own})")], tmp_path, monkeypatch, seed)
-        for own, seed in [(1, 5), (2, 5), (1, 6)]
-    ]
-    assert said[0] == said[1] != said[2]
+def test_every_check_has_the_seed_of_the_class(tmp_path, monkeypatch):
+    seeds, feedback = [], checks.feedback
+    monkeypatch.setattr(checks, "feedback", lambda *x: seeds.append(x[2]) or feedback(*x))
+    own = CHECK.replace(")", ", rng=1)")
+    examined([WRONG, own, f"passes({LABEL!r})", STAND_IN], tmp_path, monkeypatch)
+    assert seeds == [5] * 4
 
 
 # What comes back.

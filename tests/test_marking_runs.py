@@ -116,19 +116,20 @@ def test_a_hang_a_crash_or_greed_costs_only_itself(small, tmp_path, monkeypatch)
         RIGHT[0] + CHECKS[0] + "\nimport os; os._exit(1)",
         "def sketch(p, s, rng):\n    import time; time.sleep(99)\n" + CHECKS[1],
         "working('ex-build-sketch')",
-        "def ridge_solve(W, Y, r):\n    import time; x = b'x' * 2**29; time.sleep(99)",
+        RIGHT[1],
         "def broken((",
         "input()",
         SOLVE + RIGHT[2],
+        "import time; x = b'x' * 2**29; time.sleep(99)",
     ]
     save(tmp_path / "returned" / "ann.ipynb", cells)
     assert main(["mark", str(small), str(tmp_path / "returned"), "--seconds", "4"]) == 0
-    assert points(small) == {"ann": "101"}
+    assert points(small) == {"ann": "111"}
     letter = (small / "marks" / "feedback" / "ann.txt").read_text(encoding="utf-8")
     for words in (
         "Cell 2 crashed Python, and was left out",
-        "Your function was still running after 4 seconds",
-        "ridge_solve took more than 0.5 GB",
+        "The function sketch was still running after 4 seconds",
+        "Cell 9 took more than 0.5 GB",
         "Cell 6 raised SyntaxError",
         "Cell 7 raised StdinNotImplementedError",
     ):
@@ -147,7 +148,7 @@ def marker(small, tmp_path):
     (tmp_path / "tmp").mkdir()
     env = child_environment() | {"TMPDIR": str(tmp_path / "tmp"), "PIP_NO_INDEX": "1"}
     env["PATH"] = f"{home / 'bin'}{os.pathsep}{env['PATH']}"
-    code = "from ncbook.cli import main; raise SystemExit(main())"
+    code = "import gc; gc.disable(); from ncbook.cli import main; raise SystemExit(main())"
     command = [home / "bin" / "python", "-c", code, "mark", small, tmp_path / "returned"]
     started = []
     yield lambda: started.append(subprocess.Popen(command, env=env)) or started[-1]
@@ -199,13 +200,14 @@ def installing(wheel):
 def test_nothing_is_installed_and_nothing_outlives_the_marker(small, marker, tmp_path):
     returned, pids = tmp_path / "returned", tmp_path / "pids"
     wheel = tmp_path / "tiny-1-py3-none-any.whl"
-    save(returned / "ann.ipynb", [*installing(wheel), RIGHT[0]])
+    save(returned / "ann.ipynb", [])
     stuck = f"""\
-import ctypes, os, subprocess
+import ctypes, subprocess
+open('{tmp_path}/error', 'w').write(repr(getattr(sys, 'last_value', None)))
 child = subprocess.Popen(['sleep', '300'])
 open('{pids}', 'w').write(f'{{os.getpid()}} {{child.pid}}')
 ctypes.PyDLL(None).sleep(300)  # no thread of Python can run"""
-    save(returned / "bob.ipynb", [stuck])
+    save(returned / "bob.ipynb", [*installing(wheel), stuck])
     before = files(tmp_path / "venv")
 
     for stop, status in [(signal.SIGTERM, 130), (signal.SIGKILL, -signal.SIGKILL)]:
@@ -216,6 +218,6 @@ ctypes.PyDLL(None).sleep(300)  # no thread of Python can run"""
         assert process.wait(60) == status
         until(lambda: all(ended(int(pid)) for pid in pids.read_text().split()))
         until(lambda: not os.listdir(tmp_path / "tmp"))
-        assert points(small) == {"ann": "100"}
-    assert table(small / "marks")["ann"]["notes"] == ""
+        assert points(small) == {"ann": "000"}
+    assert (tmp_path / "error").read_text() == "None"
     assert files(tmp_path / "venv") == before

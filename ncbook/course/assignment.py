@@ -112,7 +112,7 @@ def _cover(tasks: list[Task]) -> str:
     return (
         f"> **Assignment.** These exercises carry one mark each.\n>\n{lines}>\n"
         "> Your notebook will be run from top to bottom, and an exercise earns its mark if "
-        "its check says Correct, on other inputs. Before you hand it in, restart the "
-        "kernel, run all the cells, and save. Hand in any module or data of your own with "
-        "it. Nothing will be installed."
+        "its check says Correct. Before you hand it in, restart the kernel, run all the "
+        "cells, and save. Hand in any module or data of your own with it. No package will "
+        "be installed."
     )

@@ -50,6 +50,8 @@ class Run:
                     break
                 except Fault as fault:
                     self._avoid(fault)
+            if not self._unsolved():
+                break
         else:
             self.notes.append("The notebook could not be run to its end.")
         self.notes += self._errors[:5]
@@ -95,7 +97,7 @@ class Run:
             ran.sort(key=lambda cell: cell.turn or 0)
             if ran != [cell for cell in self.notebook.cells if cell.text.strip()]:
                 for cell in ran:
-                    if self._disputed():
+                    if any(True in self.notebook.shown(x) for x in self._unsolved()):
                         await self._run(kernel, cell)
 
     async def _run(self, kernel: Kernel, cell: Cell) -> str:
@@ -111,12 +113,9 @@ class Run:
             return self.seconds
         return PATIENCE * max(self.seconds, 10)
 
-    def _disputed(self) -> bool:
-        return any(
-            any(self.notebook.shown(task.label))
-            for task in self.assignment.tasks
-            if not self.verdicts.get(task.label, [False])[0]
-        )
+    def _unsolved(self) -> list[str]:
+        labels = (task.label for task in self.assignment.tasks)
+        return [label for label in labels if not self.verdicts.get(label, [False])[0]]
 
     def _avoid(self, fault: Fault) -> None:
         """Leave what caused ``fault`` out of the next run."""

@@ -99,8 +99,8 @@ class Kernel:
                 )
             stack.callback(self._kill)
             self._client.kc = channels = manager.client()
-            channels.allow_stdin = False
             channels.start_channels(hb=False)
+            channels.allow_stdin = False
             stack.callback(channels.stop_channels)
             try:
                 await self._watch(channels.wait_for_ready(), START)
