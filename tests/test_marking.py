@@ -163,11 +163,7 @@ def test_every_check_has_the_seed_of_the_class(tmp_path, monkeypatch):
 def test_files_that_cannot_be_run(homework, tmp_path):
     returned = tmp_path / "returned"
     (returned / "two").mkdir(parents=True)
-
-    def chapter(number):
-        (source,) = (ROOT / "notebooks").glob(f"{number}_*.ipynb")
-        return plain_notebook(source, student=True).encode()
-
+    other = plain_notebook(ROOT / "notebooks" / "02_algorithm.ipynb", student=True)
     cases = {
         "empty.ipynb": (b"", "is empty"),
         "blank.ipynb": (b'{"cells": []}', "no code"),
@@ -175,14 +171,13 @@ def test_files_that_cannot_be_run(homework, tmp_path):
         "list.ipynb": (b"[1]", "not a Jupyter notebook"),
         "=1+1.pdf": (b"%PDF-1.7\xff\xfe", "not a Jupyter notebook"),
         "two/a.ipynb": (b"", "holds 2 notebooks"),
-        "00429.ipynb": (chapter("03"), "another chapter's notebook"),
-        "no exercises.ipynb": (chapter("22"), "another chapter's notebook"),
+        "00429.ipynb": (other.encode(), "another chapter's notebook"),
     }
     for name in [*cases, "two/b.ipynb", ".DS_Store"]:
         (returned / name).write_bytes(cases.get(name, [b""])[0])
     mark_class(homework, returned, tmp_path / "out")
     marks = table(tmp_path / "out")
-    students = ["empty", "blank", "cut", "list", "'=1+1", "two", '="00429"', "no exercises"]
+    students = ["empty", "blank", "cut", "list", "'=1+1", "two", '="00429"']
     assert set(marks) == set(students)
     for student, (_, note) in zip(students, cases.values()):
         assert marks[student]["total"] == "0" and note in marks[student]["notes"]
@@ -201,6 +196,13 @@ def test_the_notebook_with_the_answers_is_chosen(homework, tmp_path, edited):
         tmp_path / "ann", read_notebook(handout), read_assignment(homework)
     )
     assert file == tmp_path / "ann" / edited and f"{edited} was marked" in notes[0]
+
+
+@pytest.mark.parametrize("text", [RIGHT, "check_answer('ex-typo', f)", CHECK])
+def test_a_notebook_that_has_lost_its_checks_is_no_other_chapter(homework, tmp_path, text):
+    save(tmp_path / "a.ipynb", [text])
+    handout = read_notebook(homework / "student" / FILE)
+    assert not read_notebook(tmp_path / "a.ipynb").is_another_chapter(handout)
 
 
 def test_a_loose_file_goes_with_the_notebooks_that_name_it(homework, tmp_path):

@@ -68,16 +68,13 @@ def _mark(
     file, notes = choose_notebook(submission.path, handout, assignment)
     notebook = read_notebook(file)
     if notebook.is_another_chapter(handout):
-        title = f" (“{notebook.title[:100]}”)" if notebook.title else ""
-        raise Unreadable(
-            f"This is another chapter's notebook{title}, not {assignment.file}."
-        )
+        raise Unreadable(f"This is another chapter's notebook, not {assignment.file}.")
     run = Run(notebook, handout, assignment, seconds)
     run.finish(submission, file)
     if not notebook.written(handout):
         notes.append("The notebook's code is as it was handed out.")
     elif not run.verdicts:
-        notes.append("The notebook defines none of the assignment's functions.")
+        notes.append("It defines none of the functions, and may be the wrong notebook.")
 
     verdicts = {}
     for task in assignment.tasks:

@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ncbook.checks import EXERCISES
+
 LARGEST = 100 * 2**20  # bytes of one file
 CHECK = re.compile(r"""(?m)^[^#\n]*check_answer\(\s*["']([\w-]+)["']""")
 VERDICT = re.compile(r"(?m)^\**(Correct|Not yet|Not attempted yet)\.")
@@ -26,9 +28,8 @@ class Cell(NamedTuple):
 
 
 class Notebook(NamedTuple):
-    """A notebook's main heading, and its code."""
+    """A notebook's code."""
 
-    title: str
     cells: list[Cell]
 
     @property
@@ -52,10 +53,8 @@ class Notebook(NamedTuple):
         return [cell for cell in self.cells if cell.text.strip() not in given]
 
     def is_another_chapter(self, handout: "Notebook") -> bool:
-        """Whether it is one of the book's notebooks, but not ``handout``."""
-        if self.labels & handout.labels or (self.title and self.title == handout.title):
-            return False
-        return bool(self.labels or (self.title and any(c.tagged for c in self.cells)))
+        """Whether it checks some of the book's exercises, but none of ``handout``'s."""
+        return bool(self.labels & EXERCISES.keys()) and not self.labels & handout.labels
 
     def counterpart(self, parameters: Cell) -> Cell | None:
         """Its copy of the cell ``parameters``, even if an editor dropped ids and tags."""
@@ -77,15 +76,13 @@ def read_notebook(path: Path) -> Notebook:
             raise Unreadable("The file is empty.")
         cells = json.loads(content)["cells"]
         code = [_cell(k, c) for k, c in enumerate(cells, 1) if c["cell_type"] == "code"]
-        prose = ["".join(c["source"]) for c in cells if c["cell_type"] == "markdown"]
     except OSError as error:
         raise Unreadable(f"The file could not be read: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise Unreadable("The file is not a Jupyter notebook.") from None
     if not any(cell.text.strip() for cell in code):
         raise Unreadable("The notebook has no code.")
-    title = re.search(r"(?m)^# (.*\S)", "\n".join(prose))
-    return Notebook(title[1] if title else "", code)
+    return Notebook(code)
 
 
 def _cell(place: int, cell: dict[str, Any]) -> Cell:
