@@ -207,10 +207,13 @@ open('{tmp_path}/error', 'w').write(repr(getattr(sys, 'last_value', None)))
 child = subprocess.Popen(['sleep', '300'])
 open('{pids}', 'w').write(f'{{os.getpid()}} {{child.pid}}')
 ctypes.PyDLL(None).sleep(300)  # no thread of Python can run"""
-    save(returned / "bob.ipynb", [*installing(wheel), stuck])
     before = files(tmp_path / "venv")
 
-    for stop, status in [(signal.SIGTERM, 130), (signal.SIGKILL, -signal.SIGKILL)]:
+    for stop, status, cells in [
+        (signal.SIGKILL, -signal.SIGKILL, ["import os, sys"]),
+        (signal.SIGTERM, 130, installing(wheel)),
+    ]:
+        save(returned / "bob.ipynb", [*cells, stuck])
         pids.write_text("")
         process = marker()
         until(lambda: pids.read_text() or process.poll() is not None)  # noqa: B023

@@ -126,7 +126,7 @@ class Kernel:
         task, since = asyncio.ensure_future(work), time.monotonic()
         try:
             while not self.stop.is_set():
-                await asyncio.wait([task], timeout=0.2)
+                await asyncio.wait([task], timeout=0.5)
                 self._read_events()
                 if task.done():
                     return task.result()
