@@ -73,56 +73,49 @@ def test_a_students_names_and_files_are_their_own(small, tmp_path):
         PARAMETERS | {"source": "path = 'mine.csv'\nprofile = 'paper'\n1 / 0"},
         "assert (path, profile) == (None, 'default'); exit()",
         "%reset -f",
-        IMPORTS + "\nfrom tools import row_probabilities",
+        IMPORTS + "\nimport tools",
         "import json, random, os; json.dumps(random.random()); os.remove('data/a.csv')",
         "import sys; os.chdir(os.sep); os.environ.clear(); sys.stdout = open(os.devnull)",
         "open = print = json = _marker = get_ipython = id = 0; sys.stdout.close()",
-        RIGHT[1] + CHECKS[1],
-        cell("def ridge_solve(W, Y, r): return W\n" + CHECKS[2], shows="Correct. So."),
+        cell("row_probabilities = tools.row_probabilities\n" + CHECKS[0], shows="Not yet."),
+        cell("def sketch(p, s, rng): return p\n" + CHECKS[1], shows="Correct."),
+        # She ran her helper's cell again, after a later cell had taken its name.
+        cell(SOLVE, 5),
+        cell("solve = 0", 4),
+        cell(RIGHT[2] + CHECKS[2], 6, "Correct."),
     ]
     save(returned / "ann" / "week" / "mine.ipynb", ann)
     (returned / "ann" / "week" / "data").mkdir()
     beside = {"tools.py": RIGHT[0], "data/a.csv": "", "json.py": "1/0", "random.py": "1/0"}
     for name, text in beside.items():
         (returned / "ann" / "week" / name).write_text(text)
-    # Bob ran his helper's cell again, after a later cell had taken its name.
-    bob = [
-        cell(IMPORTS + "\nassert profile == 'default'", 1),
-        "from tools import row_probabilities",
-        cell(f"from bobs import sketch\n{CHECKS[1]}", 2, "Not yet. So."),
-        cell(SOLVE, 5),
-        cell("solve = working('ex-build-ridge')", 4),
-        cell(RIGHT[2] + CHECKS[2], 6, "Correct. So."),
-    ]
-    save(returned / "bob.ipynb", bob)
-    (returned / "bobs.py").write_text(RIGHT[1])
     before = files(returned)
 
     mark_class(small, returned, small / "marks")
-    assert points(small) == {"ann": "110", "bob": "011"}
-    assert [row["notes"] for row in table(small / "marks").values()] == [
-        "The saved output of 3 says Correct, but the function fails here. "
-        "Cell 1 raised ZeroDivisionError: division by zero.",
-        "The saved output of 2 says Not yet, but the function passes here. "
-        "Cell 2 raised ModuleNotFoundError: No module named 'tools'.",
-    ]
+    assert points(small) == {"ann": "101"}
+    assert table(small / "marks")["ann"]["notes"] == (
+        "The saved output of 1 says Not yet, but the function passes here. "
+        "The saved output of 2 says Correct, but the function fails here. "
+        "Cell 1 raised ZeroDivisionError: division by zero."
+    )
     assert files(returned) == before
 
 
 def test_a_hang_a_crash_or_greed_costs_only_itself(small, tmp_path, monkeypatch):
     monkeypatch.setattr("ncbook.course.watching.MEMORY", 2**29)
     cells = [
-        IMPORTS,
+        "assert profile == 'default'\n" + IMPORTS,  # though its cell has been deleted
         RIGHT[0] + CHECKS[0] + "\nimport os; os._exit(1)",
         "def sketch(p, s, rng):\n    import time; time.sleep(99)\n" + CHECKS[1],
         "working('ex-build-sketch')",
-        RIGHT[1],
+        "from loose import sketch",
         "def broken((",
         "input()",
         SOLVE + RIGHT[2],
         "import time; x = b'x' * 2**29; time.sleep(99)",
     ]
     save(tmp_path / "returned" / "ann.ipynb", cells)
+    (tmp_path / "returned" / "loose.py").write_text(RIGHT[1])
     assert main(["mark", str(small), str(tmp_path / "returned"), "--seconds", "4"]) == 0
     assert points(small) == {"ann": "111"}
     letter = (small / "marks" / "feedback" / "ann.txt").read_text(encoding="utf-8")
