@@ -116,8 +116,6 @@ def _mark(args: argparse.Namespace) -> int:
 
     folder = args.assignment.expanduser()
     out = (args.out or folder / "marks").expanduser()
-    # An optional parser, which jsonschema takes seconds to import.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     with _ending_as_interrupt():
         mark_class(folder, args.returned.expanduser(), out, args.seconds)
     print(f"The marks are in {out / 'marks.csv'}, and the feedback in {out / 'feedback'}.")

@@ -19,11 +19,13 @@ from types import SimpleNamespace
 
 import nbformat
 import pytest
+from handouts import FILE, WITH_SHRINK, filled_in, save, table
 from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
 import nclib
+from ncbook.course.marking import mark_class
 from ncbook.execute import child_environment
 from ncbook.export import write_notebooks
 
@@ -209,3 +211,14 @@ def test_a_measurements_file_opens_whole_and_can_be_gone_on_with(release):
     oracle = nclib.Oracle.from_instrument(idle, found.model, 99, path=path)
     assert oracle.columns([1, 1]).tolist() == [[k + 0.125] * 2 for k in range(6)]
     assert oracle.spent == found.cost
+
+
+def test_an_assignment_is_marked_though_its_later_cells_rebind_the_students_names(release):
+    tree, numbers = release(SECOND), [f"20.{k}" for k in range(1, 7)]
+    released_python(tree, "-m", "nclib", "assign", "20", "week", "--exercises", *numbers)
+    folder, returned = tree / "week", tree / "returned"
+    save(returned / "solved.ipynb", filled_in(folder, WITH_SHRINK))
+    shutil.copy(folder / "student" / FILE, returned / "untouched.ipynb")
+    mark_class(folder, returned, folder / "marks")
+    totals = {name: row["total"] for name, row in table(folder / "marks").items()}
+    assert totals == {"solved": "6", "untouched": "0"}

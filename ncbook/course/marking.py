@@ -3,14 +3,13 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-import nclib
-from ncbook import BuildError
+from ncbook import BuildError, checks
 from ncbook.checks import EXERCISES
 from ncbook.course.assignment import Assignment, read_assignment
 from ncbook.course.notebook import Notebook, Unreadable, read_notebook
 from ncbook.course.results import Result, Results
 from ncbook.course.submissions import Submission, choose_notebook, find_submissions
-from nclib.core.storage import digest
+from nclib.core.storage import code_digest, digest
 
 Verdicts = dict[str, tuple[bool, str]]
 
@@ -31,8 +30,11 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
     except Unreadable as error:
         raise BuildError(f"{path} is needed for marking. {error}") from None
     submissions = find_submissions(returned, handout, out)
+    # Marks that other checks gave are not kept.
+    sources = sorted(Path(checks.__file__).parent.glob("*.py"))
+    judge = digest(code_digest(), [source.read_bytes() for source in sources])
     fingerprints = {
-        student: digest(submission.fingerprint(), float(seconds), nclib.__version__)
+        student: digest(submission.fingerprint(), float(seconds), judge)
         for student, submission in submissions.items()
     }
     results = Results(out, assignment, returned, fingerprints)
