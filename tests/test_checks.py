@@ -2,6 +2,7 @@
 
 import ast
 import json
+import random
 import re
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def cells_tagged(tag):
 
 STUBS, SOLUTIONS = cells_tagged("exercise"), cells_tagged("solution")
 BUILD = (NOTEBOOKS / "20_build_noisycur.ipynb").read_text(encoding="utf-8")
-PARTS = re.findall(r'"(\w+) = working\(\\"([\w-]+)', BUILD)
+PARTS = re.findall(r'"(\w+) = ncbook.checks.working\(\\"([\w-]+)', BUILD)
 
 
 def define(label, source):
@@ -63,20 +64,17 @@ def test_the_solution_passes_and_the_stub_is_not_attempted(label):
     if label != "ex-lab-contest":  # which is handed out with a poor strategy in it
         assert feedback(label, stub, 0).text.startswith("Not attempted yet")
     assert not feedback(label, stub, 0).correct
-    for seed in range(3):
-        correct, text = feedback(label, define(label, SOLUTIONS[label]), seed)
-        assert correct, text
+    correct, text = feedback(label, define(label, SOLUTIONS[label]), 0)
+    assert correct, text
 
 
 @pytest.mark.parametrize(
     "label, old, new, words", [(k, *slip) for k in STUBS for slip in SLIPS[k]]
 )
 def test_a_slip_is_refused_and_named_only_if_known(label, old, new, words):
-    exercise = EXERCISES[label]
-    for seed in range(2):
-        correct, text = feedback(label, edited(label, old, new), seed)
-        assert not correct
-        assert (words or exercise.hint) in text
+    correct, text = feedback(label, edited(label, old, new), 0)
+    assert not correct
+    assert (words or EXERCISES[label].hint) in text
 
 
 @pytest.mark.parametrize(
@@ -100,6 +98,57 @@ def test_each_known_mistake_gets_its_own_advice(label):
 def test_nonsense_is_refused_without_an_error(label, result):
     correct, text = feedback(label, lambda *_: result, 0)
     assert not correct and text.startswith("Not yet.")
+
+
+BY_LEVERAGE = """
+def my_strategy(oracle, rng):
+    C = oracle.columns(rng.choice(60, {d}, replace=False))
+    U = np.linalg.svd(C, full_matrices=False)[0][:, :3]
+    p = np.sum(U**2, axis=1) / 3
+    rows = {rng}.choice(80, int(oracle.remaining // 60), replace=False, p=p)
+    return U @ np.linalg.lstsq(U[rows], oracle.rows(rows))[0]
+"""
+
+
+def test_the_labs_simple_way_qualifies():
+    strategy = define("ex-lab-contest", BY_LEVERAGE.format(d=15, rng="rng"))
+    assert feedback("ex-lab-contest", strategy, 0).correct
+
+
+@pytest.mark.parametrize(
+    "label, source",
+    [
+        ("ex-lab-contest", BY_LEVERAGE.format(d=22, rng="rng")),
+        ("ex-build-search", SOLUTIONS["ex-build-search"].replace("1.5", "1.05")),
+        ("ex-figure1-curse", SOLUTIONS["ex-figure1-curse"].replace("10_000", "500")),
+        ("ex-budgets-heavy", SOLUTIONS["ex-budgets-heavy"].replace("/ m", "/ (m - 1)")),
+    ],
+    ids=lambda text: text[:16].strip(),
+)
+def test_an_answer_near_the_line_always_gets_the_same_words(label, source):
+    assert len({feedback(label, define(label, source), seed) for seed in range(3)}) == 1
+
+
+@pytest.mark.parametrize(
+    "draw", ["np.random.default_rng()", "np.random", "random", "notebooks_own"]
+)
+def test_so_does_one_with_random_numbers_of_its_own(draw):
+    own = np.random.default_rng(0)
+    names = {"np": np, "random": random, "notebooks_own": own}
+    answer = eval(f"lambda n, d: {draw}.random()", names)
+    verdicts, between = set(), set()
+    for seed in range(3):
+        verdicts.add(feedback("ex-jester-repeats", answer, seed))
+        between.add(answer(1, 1))
+    assert len(verdicts) == 1
+    assert len(between) == 3  # outside the check, its numbers are as random as ever
+
+
+def test_an_answer_learnt_by_heart_is_refused():
+    exercise = EXERCISES["ex-bayes-looks"]
+    table = {case: exercise.solution(*case) for case in exercise.cases}
+    text = feedback("ex-bayes-looks", lambda *case: table[case], 1).text
+    assert "none of some new ones" in text
 
 
 def test_an_error_is_reported_with_the_students_line_only():
@@ -131,6 +180,31 @@ def test_a_stand_in_works_but_earns_nothing(capsys, monkeypatch):
     assert not feedback(label, stand_in).correct
     monkeypatch.setitem(globals(), "ridge_solve", mine := define(label, SOLUTIONS[label]))
     assert working(label) is mine and passes(label)
+
+
+def test_a_working_part_returns_arrays(monkeypatch):
+    label = "ex-build-sketch"
+    lists = edited(
+        label, "rows, 1 / np.sqrt(s * p[rows])", "[*rows], [*(s * p[rows]) ** -0.5]"
+    )
+    monkeypatch.setitem(globals(), "sketch", lists)
+    rows, scale = working(label)(np.full(4, 0.25), 4, np.random.default_rng(0))
+    assert rows.dtype.kind == "i" and scale.tolist() == [1] * 4
+
+
+def test_a_picture_reports_the_students_error_and_raises_the_books(capsys, monkeypatch):
+    def ridge_solve(W, Y, ridge):
+        assert ridge > 1, "too\nsmall"
+        return EXERCISES["ex-build-ridge"].solution(W, Y, ridge)
+
+    draw = checks.once_solved("ex-build-ridge")
+    draw(lambda solve: 1 / 0)  # unsolved, so not drawn
+    monkeypatch.setitem(globals(), "ridge_solve", ridge_solve)
+    draw(lambda solve: solve(np.eye(2), np.eye(2), 0.5))
+    (line,) = capsys.readouterr().out.splitlines()
+    assert line.startswith("No picture: in ridge_solve") and "too small" in line
+    with pytest.raises(ZeroDivisionError):
+        draw(lambda solve: 1 / 0)
 
 
 def test_a_students_words_stay_text(monkeypatch):

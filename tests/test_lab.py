@@ -37,12 +37,19 @@ def test_entrants_meet_the_same_matrices_and_are_ranked():
         (lambda oracle, rng: None, "not None"),
         (lambda oracle, rng: np.zeros(60), r"not shape \(60,\)"),
         (lambda oracle, rng: np.full(oracle.shape, np.nan), "the estimate"),
-        (lambda oracle, rng: oracle.rows(range(13)), "720"),
+        (lambda oracle, rng: oracle.rows(range(13)), "costs 780, but 720 is left"),
+        (lambda oracle, rng: oracle.column(0), "oracle.column.*AttributeError"),
+        (lambda oracle, rng: (np.ones((80, 3)), np.ones((3, 60))), "not a tuple"),
+        (None, "not callable"),
     ],
 )
-def test_an_illegal_entry_is_refused(strategy, complaint):
-    with pytest.raises(ValueError, match=complaint):
-        lab.contest({"mine": strategy}, rng=0)
+def test_a_slip_gets_one_line_and_the_others_their_scores(strategy, complaint, capsys):
+    entrants = {"mine": strategy, "zero": lambda oracle, rng: np.zeros(oracle.shape)}
+    scores = lab.contest(entrants, 2, rng=0).set_index("strategy")
+    (line,) = capsys.readouterr().out.splitlines()
+    assert line.startswith("No score for “mine”") and re.search(complaint, line)
+    assert list(scores.index) == ["zero", "mine"] and scores.loc["mine"].isna().all()
+    assert scores.iloc[0, 0] == pytest.approx(100)
 
 
 def test_the_stripe_is_often_lost_and_often_found():

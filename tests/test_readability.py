@@ -44,11 +44,11 @@ def lesson(cells):
 class Names(ast.NodeVisitor):
     """The names that a cell binds, and those that it needs from other cells."""
 
-    def __init__(self, source, *, checks=True):
+    def __init__(self, source, *, checks=True, known=None):
         self.binds, self.needs, self.checks, self.deferred = set(), set(), checks, set()
         self.visit(ast.parse(source))
         self.needs |= self.deferred - self.binds
-        self.needs -= set(dir(builtins)) | STANDING
+        self.needs -= set(dir(builtins)) | STANDING if known is None else known
 
     def visit_Name(self, node):
         if not isinstance(node.ctx, ast.Load):
@@ -187,7 +187,45 @@ def beyond_numpy(cells):
     ]
 
 
+# What the book's cells may count on among a student's names, besides those of two words.
+RESERVED = {"np", "pd", "plt", "nclib", "ncbook", "page", "book"}
+RESERVED |= {"dataclasses", "functools", "contest_seed"}
+RESERVED |= {"range", "len", "zip", "enumerate", "int", "str", "bool"}
+
+
+def among_exercises(cells):
+    """The book's own cells after the first exercise: neither an answer nor a solution."""
+    begun = False
+    for number, cell in enumerate(cells, 1):
+        begun |= "{exercise}" in cell.source
+        if begun and cell.cell_type == "code" and "check_answer(" not in cell.source:
+            yield number, cell
+
+
+def names_a_student_may_take(cells):
+    """Short names that the book binds or reads, once a student's code may have run."""
+    helpers = {
+        node.name: ast.unparse(node)
+        for cell in cells
+        if cell.cell_type == "code" and "check_answer(" not in cell.source
+        for node in ast.parse(cell.source).body
+        if isinstance(node, ast.FunctionDef)
+    }
+    faults = []
+    for number, cell in among_exercises(cells):
+        used, sources = set(), [cell.source]
+        for source in sources:  # the cell, and the book's functions that it leads to
+            names = Names(source, known=set())
+            new = (names.binds | names.needs) - used
+            sources += [helpers[name] for name in new if name in helpers]
+            used |= new
+        if short := {name for name in used - RESERVED if "_" not in name.strip("_")}:
+            faults.append(f"cell {number}: shares {', '.join(sorted(short))}")
+    return faults
+
+
 RULES = [
+    names_a_student_may_take,
     stacked_toggles,
     unseen_names,
     rebound_names,
@@ -215,12 +253,17 @@ def hidden(source):
 
 
 text, code = new_markdown_cell, new_code_cell
+task = text(":::{exercise} Keyboard\n:::")
 fold = ":::{admonition} More\n:class: dropdown\nFolded words.\n:::"
 
 
 @pytest.mark.parametrize(
     "rule, cells, faults",
     [
+        (names_a_student_may_take, [code("A = 1"), task, hidden("plt.plot(book.A)")], 0),
+        (names_a_student_may_take, [code("A = 1"), task, hidden("plt.plot(A)")], 1),
+        (names_a_student_may_take, [task, code("shrink = 1"), code("sum(book.A)")], 2),
+        (names_a_student_may_take, [code("def a_b():\n    A"), task, code("a_b()")], 1),
         (stacked_toggles, [hidden(""), text("Words."), hidden("")], 0),
         (stacked_toggles, [hidden(""), text("## A heading"), code("1"), hidden("")], 1),
         (stacked_toggles, [text(f"Words.\n\n{fold}"), hidden("")], 1),

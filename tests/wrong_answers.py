@@ -4,13 +4,30 @@ A slip is (old text, new text, words of the advice that it must get). Without wo
 one that the check does not know, and must get the neutral hint.
 """
 
+COLUMNS = "rng.choice(oracle.shape[1], size=d)"
+PROBABILITIES = "working_probabilities(working_leverage(C))"
+ROWS = f"rows, scale = working_sketch({PROBABILITIES}, s, rng)"
+
+
+def rows_by(options, scaled_by="p"):
+    """Exercise 20.6's draw of the rows, written out. `p` is shrunk, and `q` is not."""
+    return (
+        f"p, q = {PROBABILITIES}, working_leverage(C) / d; "
+        f"rows = rng.choice({options}); scale = (s * {scaled_by}[rows]) ** -0.5"
+    )
+
+
 SLIPS = {
     "ex-model-waste": [
+        ("(budget - d * column_cost) %", "d * column_cost %", ""),
+        ("range(1,", "range(2,", ""),
+        ("most + 1", "most", ""),
         ("range(1,", "range(0,", "d = 0"),
         ("(budget - row_cost) //", "budget //", "no money for a row"),
         ("== 0]", "== 0][::-1]", ""),
     ],
     "ex-algorithm-stripe": [
+        ("p[first : last + 1].sum()", "(p.cumsum()[last] - p.cumsum()[first - 1])", ""),
         ("(1 - p[first : last + 1].sum())", "np.prod(1 - p[first : last + 1])", "multiply"),
         ("last + 1", "last", "leaves out the last row"),
         ("first : last + 1", "first - 1 : last", "one row early throughout"),
@@ -20,6 +37,7 @@ SLIPS = {
         ("(1 - p[first : last + 1].sum()) ** s", "np.exp(-s * sum(p[first:last + 1]))", ""),
     ],
     "ex-embedding-loud-column": [
+        ("len(V)", "min(A.shape)", ""),
         ("[2][:r].T", "[0][:, :r]", "for the rows"),
         ("[2][:r].T", "[2][:, :r]", "transpose of V"),
         (" / (r / len(V))", "", "Divide it"),
@@ -82,6 +100,8 @@ SLIPS = {
         ("m * ", "0.2 * m * ", ""),
     ],
     "ex-plan-budget": [
+        ("= 500,", "= 1000,", "never try the first"),
+        ("return budget", "return min(budget, 1500)", ""),
         ("return budget", "return budget - 500", "last budget"),
         ("return budget", "return budget // 500", ""),
         ("np.sum(singular_values**2)", "np.sum(singular_values) ** 2", ""),
@@ -108,6 +128,7 @@ SLIPS = {
         ("/ np.diag(Q)", "* np.diag(Q)", ""),
     ],
     "ex-exact-column": [
+        ("argmax(explained)", "argmax(explained[:-1])", ""),
         (" + sigma_c**2", "", "without noise"),
         ("sigma_c**2", "sigma_c", "variance belongs"),
         ("argmax(explained)", "argmax(np.diag(Gamma))", "largest variance"),
@@ -119,6 +140,7 @@ SLIPS = {
         ("V.T * row", "V.T * row**2", ""),
     ],
     "ex-build-leverage": [
+        ("U[:, : np", "np.linalg.qr(C)[0][:, : np", "may be copies"),
         ("U[:, : np.linalg.matrix_rank(C)]", "np.linalg.qr(C)[0]", "basis has d vectors"),
         ("U[:, : np.linalg.matrix_rank(C)]", "U", "even when the columns of C are dep"),
         ("np.sum(U**2, axis=1)", "np.linalg.norm(U, axis=1)", "Square them"),
@@ -132,6 +154,11 @@ SLIPS = {
         ("scores.sum()", "len(scores)", ""),
     ],
     "ex-build-sketch": [
+        (
+            "len(p), size=s, p=p",
+            "len(p) - 1, s, p=p[:-1] / sum(p[:-1])",
+            "other frequencies",
+        ),
         (", p=p", "", "drawn uniformly"),
         (", p=p", ", p=p**2 / sum(p**2)", "other frequencies"),
         (", p=p", ", p=p, replace=False", "with replacement"),
@@ -158,16 +185,31 @@ SLIPS = {
         ("np.sum((W", "np.mean((W", ""),
     ],
     "ex-build-algorithm": [
+        (COLUMNS, "rng.choice(d, d)", "never buy the last column"),
+        (COLUMNS, "rng.integers(0, oracle.shape[1] - 1, d)", "never buy the last column"),
+        (COLUMNS, "rng.integers(1, oracle.shape[1], d)", "never buy column 0"),
+        (COLUMNS, "rng.integers(-1, 1, d) % oracle.shape[1]", "far more often"),
+        (COLUMNS, f"np.unique({COLUMNS})", "a column that is drawn twice must be bought"),
+        (
+            "oracle.rows(rows)",
+            "oracle.rows(np.unique(rows))[np.unique_inverse(rows)[1]]",
+            "a row that is drawn twice must be bought twice",
+        ),
+        (ROWS, rows_by("len(C), s, p=p, replace=False"), "No row ever comes twice"),
+        (ROWS, rows_by("len(C), s, p=q"), "follow the leverage alone"),
+        (ROWS, rows_by("len(C) - 1, s, p=p[:-1] / sum(p[:-1])"), "do not follow"),
+        (ROWS, rows_by("len(C), s, p=p", "q"), "scale comes from probabilities"),
+        ("min(ridges", "min(ridges[1:]", ""),
         ("size=d", "size=d, replace=False", "with replacement"),
         ("scale[:, None] * C[rows]", "C[rows]", "but W is not"),
         ("scale[:, None] * oracle", "oracle", "but Y is not"),
         ("    W, Y", "    scale = np.ones(s)\n    W, Y", "not rescaled"),
         ("min(ridges", "max(ridges", "largest held-out"),
         ("Y, best)", "Y, ridges[0])", "first ridge"),
-        ("probabilities(leverage(C))", "np.ones(len(C)) / len(C)", "do not follow"),
-        ("oracle.budget", "oracle.remaining", "you bought 4 columns and"),
-        ("C @ solve", "W @ solve", "should be an array of shape"),
-        ("probabilities(leverage(C))", "leverage(C) / d", ""),
+        (PROBABILITIES, "np.ones(len(C)) / len(C)", "look uniform"),
+        ("oracle.budget", "oracle.remaining", "rows_left takes the whole budget"),
+        ("C @ working_solve", "W @ working_solve", "should be an array of shape"),
+        (PROBABILITIES, "working_leverage(C) / d", "follow the leverage alone"),
         ("Y, rows, ridge)", "Y, np.arange(s), ridge)", "one draw at a time"),
     ],
     "ex-build-threshold": [
@@ -176,6 +218,8 @@ SLIPS = {
         ("- penalty", "- penalty / 2", ""),
     ],
     "ex-build-impute": [
+        ("np.zeros(values.shape)", "values", "Start from Z = 0"),
+        ("np.where(seen, values, Z)", "values + ~seen * Z", "need not be"),
         ("values, Z)", "values, 0)", "same matrix"),
         ("range(steps)", "range(1, steps)", "too few"),
         ("return Z", "return np.where(seen, values, Z)", "after the last"),
@@ -185,6 +229,7 @@ SLIPS = {
         ("calls - 1", "calls", "more than the 2000"),
         ("return best", "return height", "not its ratio"),
         ("best + step * ", "", ""),
+        ("return best", "return point", "another point"),
         ("found > height", "found < height", ""),
         ("return best", "return best + 1", "another point"),
     ],
@@ -195,13 +240,15 @@ SLIPS = {
         ("covariance - ", "covariance + ", ""),
     ],
     "ex-build-aim": [
-        ("covariance = update", "_ = update", "again and again"),
+        ("in U]", "in U[:-1]]", ""),
+        ("covariance = working_update", "_ = working_update", "again and again"),
         ("argmin", "argmax", "most variance"),
         ("np.trace", "np.linalg.det", "most uncertain entry"),
         ("np.argmin(left)", "[i for i in np.argsort(left) if i not in rows][0]", "twice"),
         ("np.trace", "np.sum", ""),
     ],
     "ex-lab-basis": [
+        ("[:, :k]", "[:, : min(k, 4)]", "should have shape"),
         ("np.linalg.svd(C, full_matrices=False)", "np.linalg.qr(C)", "first k columns"),
         ("[:, :k]", "[:, -k:]", "weakest"),
         ("[:, :k]", "[:k]", "should have shape"),
@@ -218,6 +265,7 @@ SLIPS = {
 }
 
 OTHER_WAYS = {
+    "ex-own-coverage": [("1.645", "1.65")],
     "ex-lab-basis": [("[:, :k]", "[:, :k][:, ::-1] * -1")],
     "ex-build-leverage": [("np.sum(U**2, axis=1)", "list(np.diag(C @ np.linalg.pinv(C)))")],
     "ex-build-sketch": [
@@ -228,15 +276,28 @@ OTHER_WAYS = {
     ],
     "ex-build-algorithm": [
         ("oracle.rows(rows)", "np.vstack([oracle.rows([i]) for i in rows])"),
-        ("rng.choice(oracle.shape[1], size=d)", "rng.integers(0, oracle.shape[1], d)"),
-        ("return C @ solve(W, Y, best)", "return nclib.Completion(C, solve(W, Y, best))"),
+        (COLUMNS, "np.sort(rng.integers(0, oracle.shape[1], d))"),
+        (ROWS, rows_by("len(C), s, p=p").replace("rng.", "np.random.")),
+        (
+            "return C @ working_solve(W, Y, best)",
+            "return nclib.Completion(C, working_solve(W, Y, best))",
+        ),
     ],
     "ex-build-search": [
+        (
+            "1.5\n        else:\n            step *= 0.9",
+            "2\n        else:\n            step /= 2",
+        ),
+        (
+            "1.5\n        else:\n            step *= 0.9",
+            "1.2\n        else:\n            step *= 0.8",
+        ),
+        ("* 1.5", "* 1.1"),
         (
             "    height, step",
             "    from scipy.optimize import minimize\n"
             "    return minimize(lambda x: -ratio(x), best).x\n    height, step",
-        )
+        ),
     ],
     "ex-build-look": [
         (

@@ -4,17 +4,21 @@ Each exercise asks for one function, and is known by its label in the chapter.
 """
 
 import sys
-from collections.abc import Callable
-from typing import Any
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any, get_origin
 
 import numpy as np
 
 from ncbook.checks import beyond, build, contest, experiments, theory
-from ncbook.checks.judging import Exercise, Feedback, judge
+from ncbook.checks.judging import Exercise, Feedback, failure, judge, quietly
+from nclib import Completion
 from nclib.core.validate import Seed
 from nclib.page.outputs import emit, escape
 
-__all__ = ["check_answer", "passes", "working"]
+__all__ = ["check_answer", "once_solved", "passes", "working"]
 
 EXERCISES: dict[str, Exercise] = {
     label: exercise
@@ -24,9 +28,10 @@ EXERCISES: dict[str, Exercise] = {
 
 
 def check_answer(label: str, function: Any, *, rng: Seed = None) -> None:
-    """Try ``function`` on fresh inputs, and say whether it solves the exercise ``label``.
+    """Try ``function`` on many inputs, and say whether it solves the exercise ``label``.
 
-    An error in ``function`` is reported, not raised.
+    An error in ``function`` is reported, not raised. The same answer gets the same verdict,
+    whatever ``rng`` is.
 
     Examples
     --------
@@ -45,18 +50,72 @@ def passes(label: str, *, rng: Seed = None) -> bool:
 
 
 def working(label: str, *, rng: Seed = None) -> Callable[..., Any]:
-    """The calling notebook's function for ``label`` if it passes; if not, the book's."""
-    function = _callers(label)
+    """The calling notebook's function for ``label`` if it passes; if not, the book's.
+
+    Either way it returns arrays, even if the student's own returns lists.
+    """
+    function, exercise = _callers(label), _exercise(label)
     if feedback(label, function, rng).correct:
-        return function
-    exercise = _exercise(label)
+        with quietly():
+            result = function(*exercise.draw(np.random.default_rng(0)))
+        parts = result if isinstance(result, tuple) else [result]
+        ready = all(type(part) is np.ndarray or np.isscalar(part) for part in parts)
+        return function if ready else _with_arrays(exercise, function)
     print(f"The book's {exercise.name} stands in for yours, until yours passes its check.")
     return exercise.solution
+
+
+def once_solved(label: str) -> Callable[[Callable[..., None]], None]:
+    """Decorates a picture: it is drawn now, given the student's function, if that passes.
+
+    The picture's working thus stays out of the student's names.
+    """
+
+    def run(picture: Callable[..., None]) -> None:
+        function = _callers(label)
+        if feedback(label, function).correct:
+            with slips_reported(picture.__globals__):
+                picture(_with_arrays(_exercise(label), function))
+
+    return run
+
+
+@contextmanager
+def slips_reported(names: dict[str, Any]) -> Iterator[None]:
+    """Put in one line an error inside any answer among a notebook's ``names``.
+
+    An answer that passes can still fail on a picture's inputs. The book's own errors are
+    raised as usual.
+    """
+    try:
+        yield
+    except Exception as error:
+        running = {frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__)}
+        for exercise in EXERCISES.values():
+            function: Any = names.get(exercise.name)
+            if getattr(function, "__code__", None) in running:
+                print(f"No picture: in {exercise.name}, {failure(error, function)}")
+                return
+        raise
 
 
 def feedback(label: str, function: Any, rng: Seed = None) -> Feedback:
     """The verdict on ``function``, and the words for it."""
     return judge(_exercise(label), function, np.random.default_rng(rng))
+
+
+def _with_arrays(exercise: Exercise, function: Callable[..., Any]) -> Callable[..., Any]:
+    """``function``, with its result in the form of the book's solution."""
+    pair = get_origin(exercise.solution.__annotations__["return"]) is tuple
+
+    @wraps(function)
+    def converted(*arguments: Any, **options: Any) -> Any:
+        result = function(*arguments, **options)
+        if isinstance(result, Completion):
+            return result.to_dense()
+        return tuple(map(np.asarray, result)) if pair else np.asarray(result)[()]
+
+    return converted
 
 
 def _callers(label: str) -> Any:

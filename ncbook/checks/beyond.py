@@ -21,11 +21,11 @@ def budget_needed(
 
 
 def _target(rng: Rng) -> tuple:
-    """A share that is first met at a budget of 1,000 or 1,500."""
+    """A share that is first met at a budget from 500 to 2,500."""
     shape, values = (whole(rng, 40, 60), 40), np.sort(rng.uniform(20, 60, 3))[::-1]
     model = nclib.TwoCostModel(1, 50, 0.1, real(rng, 0.3, 0.5))
-    error = nclib.plan(shape, values, model, rng.choice([900, 1400])).predicted_error
-    return shape, values, model, error / np.sum(values**2)
+    error = nclib.plan(shape, values, model, 500 * whole(rng, 1, 5)).predicted_error
+    return shape, values, model, 1.001 * error / np.sum(values**2)
 
 
 EXERCISES["ex-plan-budget"] = Exercise(
@@ -39,7 +39,9 @@ EXERCISES["ex-plan-budget"] = Exercise(
         "That is one step past the first budget that is enough.": (
             lambda *x: budget_needed(*x) + 500
         ),
+        "You never try the first budget, 500.": lambda *x: max(budget_needed(*x), 1000),
     },
+    count=10,
 )
 
 

@@ -1,14 +1,15 @@
 """The checks of the chapter "Build it yourself"."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
 
+from ncbook.checks.chance import SURPRISE, plausible
 from ncbook.checks.judging import (
-    CASES,
+    Blank,
     Exercise,
     Function,
     Rng,
@@ -35,7 +36,10 @@ def leverage_scores(C: Array) -> Array:
 
 def _columns(rng: Rng) -> tuple:
     d = int(rng.integers(4, 8))
-    return (_low_rank(rng, rng.integers(16, 30), d, max(2, d - rng.binomial(3, 0.5))),)
+    C = _low_rank(rng, rng.integers(16, 30), d, max(2, d - rng.binomial(3, 0.5)))
+    if rng.random() < 0.3:  # a column that was drawn twice
+        C[:, 1] = C[:, 0]
+    return (C,)
 
 
 EXERCISES["ex-build-leverage"] = Exercise(
@@ -58,6 +62,10 @@ EXERCISES["ex-build-leverage"] = Exercise(
         "Your basis has d vectors even when the columns of C are dependent, and the extra "
         "ones lie outside the span. Keep only as many singular vectors as the rank.": (
             lambda C: np.sum(np.linalg.qr(C)[0] ** 2, axis=1)
+        ),
+        "The first columns of a QR decomposition span the first columns of C, and those "
+        "may be copies of each other. Use singular vectors.": (
+            lambda C: np.sum(np.linalg.qr(C)[0][:, : np.linalg.matrix_rank(C)] ** 2, axis=1)
         ),
     },
 )
@@ -94,10 +102,8 @@ def sketch(p: Array, s: int, rng: Rng) -> tuple[Array, Array]:
 
 
 def _plausible(rows: Array, p: Array) -> bool:
-    """Whether ``rows`` could be independent draws from ``p``; wrong one time in 1e9."""
-    counts, tail = np.bincount(rows, minlength=len(p)), 5e-10 / len(p)
-    low, high = binom.ppf(tail, len(rows), p), binom.isf(tail, len(rows), p)
-    return bool(np.all((low <= counts) & (counts <= high)))
+    """Whether ``rows`` could be independent draws from ``p``."""
+    return plausible(np.bincount(rows, minlength=len(p)), len(rows) * p)
 
 
 def _indices(result: Any, count: int, m: int) -> Array:
@@ -112,8 +118,8 @@ def _indices(result: Any, count: int, m: int) -> Array:
 def _examine_sketch(exercise: Exercise, function: Function, rng: Rng) -> None:
     cases, scales = [], []
     for _ in range(3):
-        p, s = exercise.draw(rng)
-        seeds, drawn = [*rng.integers(2**32, size=150)], []
+        p, s, _ = exercise.draw(rng)
+        seeds, drawn = [*rng.integers(2**32, size=300)], []
         for seed in [*seeds, seeds[0]]:
             result = call(exercise, function, (p, s, np.random.default_rng(seed)))
             if not isinstance(result, tuple | list) or len(result) != 2:
@@ -144,6 +150,7 @@ EXERCISES["ex-build-sketch"] = Exercise(
     lambda rng: (
         row_probabilities(rng.permutation(0.6 ** np.arange(rng.integers(14, 20)))),
         int(rng.integers(8, 13)),
+        rng.spawn(1)[0],
     ),
     "The rows are fine. The scale has one factor for each draw, in the order of the draws.",
     {
@@ -254,8 +261,9 @@ def _completion(
     scaled: str = "WY",
     choose: Function = np.argmin,
     together: bool = True,
+    probabilities: Function = row_probabilities,
 ) -> Array:
-    scale = _scale(row_probabilities(leverage_scores(C)), len(rows), rows)[:, None]
+    scale = _scale(probabilities(leverage_scores(C)), len(rows), rows)[:, None]
     W = C[rows] * (scale if "W" in scaled else 1)
     Y = bought * (scale if "Y" in scaled else 1)
     groups = rows if together else np.arange(len(rows))
@@ -268,58 +276,131 @@ class _Watched(Oracle):
 
     def __init__(self, *arguments: Any):
         super().__init__(*arguments)
-        self.column_sales: list[tuple[Array, Array]] = []
-        self.row_sales: list[tuple[Array, Array]] = []
+        self.sales: dict[str, list[tuple[Array, Array]]] = {"column": [], "row": []}
 
     def columns(self, j: Any) -> Array:
         values = super().columns(j)
-        self.column_sales.append((np.array(j, dtype=int).ravel(), values.T.copy()))
+        self.sales["column"].append((np.array(j, dtype=int).ravel(), values.T.copy()))
         return values
 
     def rows(self, i: Any) -> Array:
         values = super().rows(i)
-        self.row_sales.append((np.array(i, dtype=int).ravel(), values.copy()))
+        self.sales["row"].append((np.array(i, dtype=int).ravel(), values.copy()))
         return values
 
 
 def _purchase(rng: Rng) -> tuple:
-    m, n, d, s = 60, int(rng.integers(5, 8)), 4, int(rng.integers(16, 20))
+    m, n, d, s = (int(x) for x in rng.integers([28, 6, 3, 20], [33, 9, 6, 25]))
     A = _low_rank(rng, m, n, 2) / 4
     A[rng.choice(m, 2, replace=False)] = 8 * rng.standard_normal((2, n))
     oracle = _Watched(A, TwoCostModel(1, 12, 0.2, 0.5), 12 * d + n * s + 2, rng.spawn(1)[0])
-    return oracle, d, np.geomspace(0.03, 30, 5), rng.spawn(1)[0]
+    ridges = np.geomspace(0.1, 10, 4) * 10 ** rng.uniform(-2, 1)  # any may be the best
+    return oracle, d, ridges, rng.spawn(1)[0]
 
 
 def _examine_algorithm(exercise: Exercise, function: Function, rng: Rng) -> None:
-    cases, results, repeats, evidence = [], [], False, 0.0
-    for _ in range(3 * CASES):
-        oracle, d, ridges, _ = arguments = exercise.draw(rng)
-        results.append(numbers(call(exercise, function, arguments)))
-        s = oracle.model.rows_left(oracle.shape, oracle.budget, d)
-        sales = oracle.column_sales, oracle.row_sales
-        counts = [sum(len(where) for where, _ in kind) for kind in sales]
-        if counts != [d, s]:
-            raise Wrong(
-                f"With d = {d} and money for {s} rows, you bought {counts[0]} columns and "
-                f"{counts[1]} rows. Buy each draw once, and keep what you have bought."
-            )
+    runs = [exercise.draw(rng) for _ in range(64)]  # enough to miss no column by chance
+    results = [numbers(call(exercise, function, arguments)) for arguments in runs]
+    for kind in ("column", "row"):
+        _examine_counts(kind, [(oracle, d) for oracle, d, *_ in runs])
+    cases, columns = [], []
+    for oracle, _, ridges, _ in runs:
+        sales = oracle.sales.values()
         (j, C), (rows, bought) = (map(np.concatenate, zip(*kind)) for kind in sales)
-        repeats |= len(set(j)) < d
-        p = row_probabilities(leverage_scores(C.T))
-        evidence += np.sum(np.log(p[rows] * len(p)))  # against uniform draws
+        columns.append((j, oracle.shape[1]))
         cases.append((C.T, rows, bought, ridges))
-    if not repeats:
-        raise Wrong("No column ever comes twice. Algorithm 1 draws them with replacement.")
-    if evidence < 0:
-        raise Wrong("Your rows do not follow the shrunk leverage of the columns bought.")
+    _examine_columns(columns)
+    _examine_rows([(rows, C) for C, rows, *_ in cases])
     as_bought = replace(exercise, solution=lambda C, rows, bought, ridges: None)
-    diagnose(as_bought, cases, results, _completion)
+    diagnose(as_bought, cases[:24], results[:24], _completion)
+
+
+def _examine_counts(kind: str, runs: list[tuple[_Watched, int]]) -> None:
+    """Require as many columns, or rows, as Algorithm 1 draws."""
+    sold = [[i for where, _ in oracle.sales[kind] for i in where] for oracle, _ in runs]
+    for (oracle, d), where in zip(runs, sold):
+        s = oracle.model.rows_left(oracle.shape, oracle.budget, d)
+        wanted = d if kind == "column" else s
+        if len(where) == wanted:
+            continue
+        if not where:
+            advice = f"Buy them with oracle.{kind}s."
+        elif len(where) > wanted:
+            advice = "Every call to the oracle is charged, so keep what it returns."
+        elif all(len(set(indices)) == len(indices) for indices in sold):
+            advice = (
+                f"You leave out the repeats, but a {kind} that is drawn twice must be "
+                "bought twice: each look has noise of its own."
+            )
+        elif kind == "row":
+            advice = "rows_left takes the whole budget, and subtracts the columns itself."
+        else:
+            advice = "Buy one for each of the d draws."
+        raise Wrong(
+            f"With d = {d} and money for {s} rows, you bought {len(where)} "
+            f"{kind}{'s' * (len(where) != 1)}. {advice}"
+        )
+
+
+def _examine_columns(draws: list[tuple[Array, int]]) -> None:
+    """Each draw is the columns that were bought, and how many there were to choose from."""
+    if all(len(set(j)) == len(j) for j, _ in draws):
+        raise Wrong("No column ever comes twice. Algorithm 1 draws them with replacement.")
+    advice = "Draw them from all the oracle.shape[1] columns alike, with the argument rng."
+    if not any(n - 1 in j for j, n in draws):
+        raise Wrong(f"You never buy the last column. {advice}")
+    if not any(0 in j for j, _ in draws):
+        raise Wrong(f"You never buy column 0. {advice}")
+    for n in {n for _, n in draws}:
+        drawn = np.concatenate([j for j, size in draws if size == n])
+        if not _plausible(drawn, np.full(n, 1 / n)):
+            raise Wrong(f"You buy some columns far more often than others. {advice}")
+
+
+# What is said of rows that follow other weights than the right ones, given the columns C.
+_OTHER_WEIGHTS: dict[str, Function] = {
+    "They look uniform.": lambda C: np.ones(len(C)),
+    "They follow the leverage alone: half of the probability should be uniform.": (
+        leverage_scores
+    ),
+    "The uniform part of your probabilities is less than half.": (
+        lambda C: leverage_scores(C) + 1 / len(C)
+    ),
+    "They follow the squared lengths of the rows of C, not those of its basis.": (
+        lambda C: row_probabilities(np.sum(C**2, axis=1))
+    ),
+}
+
+
+def _examine_rows(draws: list[tuple[Array, Array]]) -> None:
+    """Each draw is the rows that were bought, and the columns that they should follow."""
+    if all(len(set(rows)) == len(rows) for rows, _ in draws):
+        raise Wrong("No row ever comes twice. Algorithm 1 draws them with replacement.")
+    evidence = dict.fromkeys(_OTHER_WEIGHTS, 0.0)  # logarithms of likelihood ratios
+    counts, expected = np.zeros((2, 5))
+    for rows, C in draws:
+        p = row_probabilities(leverage_scores(C))
+        for advice, weights in _OTHER_WEIGHTS.items():
+            w = weights(C)
+            evidence[advice] += np.sum(np.log(w[rows] / w.sum() / p[rows]))
+        # Any other fault should show in the rows at the ends, the heavy, or the light.
+        i, order = np.arange(len(p)), np.argsort(np.argsort(-p))
+        groups = np.array([i == 0, i == i[-1], order < 2, order < 8, order >= 8])
+        counts += groups[:, rows].sum(axis=1)
+        expected += len(rows) * (groups @ p)
+    likeliest = max(evidence, key=evidence.__getitem__)
+    known = evidence[likeliest] > SURPRISE
+    if known or not plausible(counts, expected):
+        raise Wrong(
+            "Your rows do not follow the probabilities of Algorithm 1, the shrunk leverage "
+            "of the columns bought." + f" {likeliest}" * bool(known)
+        )
 
 
 EXERCISES["ex-build-algorithm"] = Exercise(
     my_noisy_cur,
     _purchase,
-    "The purchase is right, so look at what happens after it.",
+    "The check finds no fault in your purchase, so look at what happens after it.",
     {
         "The rows are not rescaled. Multiply both W and Y by the scale.": (
             partial(_completion, scaled="")
@@ -338,6 +419,8 @@ EXERCISES["ex-build-algorithm"] = Exercise(
         "You always take the last ridge. Compare their held-out errors.": (
             partial(_completion, choose=lambda errors: -1)
         ),
+        "Your scale comes from probabilities that are not shrunk. Use those that the rows "
+        "were drawn with.": partial(_completion, probabilities=lambda x: x / x.sum()),
     },
     examine=_examine_algorithm,
 )
@@ -388,11 +471,21 @@ def soft_impute(values: Array, seen: Array, penalty: float, steps: int) -> Array
 def _scattered(rng: Rng) -> tuple:
     A = _low_rank(rng, rng.integers(9, 13), 8, 2)
     seen = rng.random(A.shape) < 0.6
-    return A * seen, seen, round(rng.uniform(0.3, 0.6), 2), int(rng.integers(3, 7))
+    values = np.where(seen, A, rng.standard_normal(A.shape))
+    return values, seen, round(rng.uniform(0.3, 0.6), 2), int(rng.integers(3, 7))
 
 
 def _always_restored(values: Array, seen: Array, penalty: float, steps: int) -> Array:
     return np.where(seen, values, soft_impute(values, seen, penalty, steps))
+
+
+def _trusting(
+    values: Array, seen: Array, penalty: float, steps: int, always: bool
+) -> Array:
+    Z = threshold(values, penalty)
+    for _ in range(steps - 1):
+        Z = threshold(np.where(seen, values, Z + always * values), penalty)
+    return Z
 
 
 EXERCISES["ex-build-impute"] = Exercise(
@@ -401,13 +494,19 @@ EXERCISES["ex-build-impute"] = Exercise(
     "A step takes the seen cells from values and the rest from Z, and then thresholds.",
     {
         "Every step starts from the same matrix. Fill the unseen cells from Z.": (
-            lambda values, seen, t, steps: threshold(values, t)
+            lambda values, seen, t, steps: threshold(values * seen, t)
         ),
         "You put the seen values back after the last threshold. Return Z as it is.": (
             _always_restored
         ),
         "You threshold again and again, but never put the seen values back.": (
-            lambda values, seen, t, steps: threshold(values, t * steps)
+            lambda values, seen, t, steps: threshold(values * seen, t * steps)
+        ),
+        "You start from values, whose unseen cells mean nothing. Start from Z = 0.": (
+            partial(_trusting, always=False)
+        ),
+        "You take the unseen cells of values to be 0, and they need not be.": (
+            partial(_trusting, always=True)
         ),
         "You take one step too few.": lambda v, seen, t, k: soft_impute(v, seen, t, k - 1),
         "You take one step too many.": lambda v, seen, t, k: soft_impute(v, seen, t, k + 1),
@@ -430,14 +529,14 @@ def search(ratio: Function, size: int, calls: int, rng: Rng) -> Array:
 class _FalseClaim:
     """A ratio that exceeds 1 only in a small region, and counts how often it is asked."""
 
-    def __init__(self, rng: Rng, size: int, calls: int):
+    def __init__(self, rng: Rng, size: int, calls: float):
         self.centre, self.widths = rng.standard_normal(size), rng.uniform(0.7, 1.4, size)
         self.calls, self.heights = calls, [0.0]
 
     def height(self, x: Any) -> float:
         if np.shape(x) != self.centre.shape:
             raise Wrong(f"A point has shape {self.centre.shape} here, not {np.shape(x)}.")
-        return float(1.05 / (1 + np.sum(((x - self.centre) / self.widths) ** 2)))
+        return float(1.004 / (1 + np.sum(((x - self.centre) / self.widths) ** 2)))
 
     def __call__(self, x: Any) -> float:
         if len(self.heights) > self.calls:
@@ -450,33 +549,48 @@ class _FalseClaim:
 
 
 def _false_claim(rng: Rng) -> tuple:
-    size = int(rng.integers(6, 9))
+    size = int(rng.integers(3, 5))
     return _FalseClaim(rng, size, 2000), size, 2000, rng.spawn(1)[0]
 
 
+# Any climb can stall. A fair one refutes most of the claims, and guessing hardly any.
+CLAIMS, TO_REFUTE = 24, 8
+
+
 def _examine_search(exercise: Exercise, function: Function, rng: Rng) -> None:
-    reached = []
-    for _ in range(4):
+    another = "You return another point than the best that you met."
+    refuted = 0
+    for _ in range(CLAIMS):
         claim, *_ = arguments = exercise.draw(rng)
         x = numbers(call(exercise, function, arguments))
         if x.ndim == 0:
             raise Wrong("You return one number. Return the point x, not its ratio.")
-        reached.append(claim.height(x))
-        if not reached[-1] > 1 and max(claim.heights) > 1:
-            raise Wrong(
-                "You met a counterexample, but returned another point than the best."
-            )
-    if missed := [height for height in reached if not height > 1]:
+        if not claim.height(x) > 1 and max(claim.heights) > 1:
+            raise Wrong(another)
+        refuted += claim.height(x) > 1
+        if refuted == TO_REFUTE:
+            break
+    else:
         raise Wrong(
-            f"You refuted {4 - len(missed)} of 4 false claims. On another, your point has "
-            f"the ratio {missed[0]:.2g}. {exercise.hint}"
+            f"You refuted {refuted} of {CLAIMS} false claims, and {TO_REFUTE} would do. "
+            f"{exercise.hint}"
         )
+    # Only a short search tells the best point from the last. Not every method can make one.
+    shortfall = 0.0
+    for _ in range(4):
+        claim = _FalseClaim(rng, 4, np.inf)
+        with suppress(Wrong, Blank):
+            x = numbers(call(exercise, function, (claim, 4, 50, rng.spawn(1)[0])))
+            shortfall = max(shortfall, max(claim.heights) - claim.height(x))
+    if shortfall > 1e-3:
+        raise Wrong(another)
 
 
 EXERCISES["ex-build-search"] = Exercise(
     search,
     _false_claim,
-    "The region is small: it takes long steps to approach it, and short ones to enter.",
+    "The region is small: it takes long steps to approach it, and short ones to enter. "
+    "Most steps fail, so steps that shrink fast will vanish before they arrive.",
     examine=_examine_search,
 )
 
@@ -549,8 +663,9 @@ def _greedy(
 
 
 def _aim(rng: Rng) -> tuple:
-    U = np.linalg.qr(_low_rank(rng, rng.integers(12, 18), 3, 3))[0]
-    return U, _covariance(rng, 3), round(rng.uniform(0.3, 0.7), 2), int(rng.integers(6, 9))
+    k = int(rng.integers(2, 5))
+    U = np.linalg.qr(_low_rank(rng, rng.integers(12, 18), k, k))[0]
+    return U, _covariance(rng, k), round(rng.uniform(0.3, 0.7), 2), int(rng.integers(6, 9))
 
 
 EXERCISES["ex-build-aim"] = Exercise(
@@ -574,4 +689,5 @@ EXERCISES["ex-build-aim"] = Exercise(
             partial(_greedy, loss=np.linalg.det)
         ),
     },
+    count=16,
 )

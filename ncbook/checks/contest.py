@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ncbook import lab
 from ncbook.checks.build import aimed_rows, leverage_scores
 from ncbook.checks.judging import Exercise, Function, Rng, Wrong, call, numbers
+from ncbook.checks.problem import percent_error, problem
 from nclib import Oracle
 from nclib.core.validate import Array
 
 EXERCISES: dict[str, Exercise] = {}
-PASS_MARK, MATRICES = 8, 16  # per cent, and how many it is averaged over
+PASS_MARK = 8  # per cent
+ROUND, MOST = 24, 240  # matrices in one round of the check, and in all
 
 
 def signal_basis(C: Array, k: int) -> Array:
@@ -17,12 +18,12 @@ def signal_basis(C: Array, k: int) -> Array:
 
 
 def _columns(rng: Rng) -> tuple:
-    _, oracle = lab.problem(rng)
-    return oracle.columns(np.arange(rng.integers(8, 20))), int(rng.integers(2, 6))
+    _, oracle = problem(rng)
+    return oracle.columns(np.arange(rng.integers(8, 20))), int(rng.integers(2, 8))
 
 
 def _examine_basis(exercise: Exercise, function: Function, rng: Rng) -> None:
-    for _ in range(4):
+    for _ in range(12):
         C, k = arguments = exercise.draw(rng)
         U = numbers(call(exercise, function, arguments))
         if U.shape != (len(C), k):
@@ -60,17 +61,26 @@ def my_strategy(oracle: Oracle, rng: Rng) -> Array:
     return U @ np.linalg.lstsq(U[rows], oracle.rows(rows))[0]
 
 
+def _error(exercise: Exercise, function: Function, rng: Rng) -> float:
+    A, oracle = problem(rng)
+    estimate = numbers(call(exercise, function, (oracle, rng.spawn(1)[0])))
+    if estimate.shape != A.shape or not np.isfinite(estimate).all():
+        raise Wrong(f"The estimate should be a finite matrix of shape {A.shape}.")
+    return percent_error(estimate, A)
+
+
 def _examine_strategy(exercise: Exercise, function: Function, rng: Rng) -> None:
-    errors = []
-    for _ in range(MATRICES):
-        A, oracle = lab.problem(rng)
-        estimate = numbers(call(exercise, function, (oracle, rng.spawn(1)[0])))
-        if estimate.shape != A.shape or not np.isfinite(estimate).all():
-            raise Wrong(f"The estimate should be a finite matrix of shape {A.shape}.")
-        errors.append(lab.percent_error(estimate, A))
+    """A strategy that is near the mark meets more matrices, until its side is clear."""
+    errors: list[float] = []
+    while len(errors) < MOST:
+        errors += [_error(exercise, function, rng) for _ in range(ROUND)]
+        # A rare lost stripe moves the mean, so a short run of luck must not settle it.
+        spread = max(float(np.std(errors)), PASS_MARK)
+        if abs(np.mean(errors) - PASS_MARK) > 3 * spread / np.sqrt(len(errors)):
+            break
     if np.mean(errors) > PASS_MARK:
         raise Wrong(
-            f"Your mean error on {MATRICES} hidden matrices is {np.mean(errors):.1f}%, "
+            f"Your mean error on {len(errors)} hidden matrices is {np.mean(errors):.2f}%, "
             f"from {min(errors):.1f}% on the best to {max(errors):.1f}% on the worst. "
             f"{exercise.hint}"
         )
@@ -78,7 +88,7 @@ def _examine_strategy(exercise: Exercise, function: Function, rng: Rng) -> None:
 
 EXERCISES["ex-lab-contest"] = Exercise(
     my_strategy,
-    lambda rng: (lab.problem(rng)[1], rng.spawn(1)[0]),
+    lambda rng: (problem(rng)[1], rng.spawn(1)[0]),
     f"To qualify it must be at most {PASS_MARK}%.",
     examine=_examine_strategy,
 )

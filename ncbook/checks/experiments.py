@@ -1,8 +1,9 @@
 """The checks of chapters 9 to 13: the experiments."""
 
+import math
+
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from ncbook.checks.inputs import real, whole
 from ncbook.checks.judging import Exercise, Rng
@@ -43,8 +44,9 @@ EXERCISES["ex-baselines-nns"] = Exercise(
 
 
 def expected_least(count: int, spread: float, rng: Rng) -> float:
-    z = np.linspace(-8, 8, 1601)
-    density = count * norm.pdf(z) * norm.sf(z) ** (count - 1)
+    z = np.linspace(-8, 8, 161)
+    above = np.array([math.erfc(x / math.sqrt(2)) / 2 for x in z])
+    density = count * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) * above ** (count - 1)
     return 1 + spread * np.trapezoid(z * density, z)
 
 
@@ -64,6 +66,7 @@ EXERCISES["ex-figure1-curse"] = Exercise(
         ),
     },
     rtol=0.01,
+    count=8,
 )
 
 
@@ -97,6 +100,7 @@ EXERCISES["ex-synthetic-median"] = Exercise(
             lambda x, method, d: _below(x[(x.method == method) & (x.d == d)], "median")
         ),
     },
+    count=12,
 )
 
 

@@ -15,6 +15,6 @@ def real(rng: Rng, low: float, high: float) -> float:
 
 
 def low_rank(rng: Rng, r: int) -> Array:
-    """A small matrix of rank ``r``, taller than it is wide."""
-    left = rng.standard_normal((whole(rng, 20, 30), r))
-    return left @ rng.standard_normal((r, whole(rng, 12, 18)))
+    """A small matrix of rank ``r``, tall or wide but never square."""
+    m, n = rng.permutation([whole(rng, 20, 30), whole(rng, 12, 18)])
+    return rng.standard_normal((m, r)) @ rng.standard_normal((r, n))

@@ -1,4 +1,4 @@
-"""Running a student's function on fresh inputs, and putting the outcome into words."""
+"""Running a student's function on many inputs, and putting the outcome into words."""
 
 import copy
 import inspect
@@ -6,20 +6,22 @@ import io
 import linecache
 import traceback
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ncbook.checks.chance import repeatable
 from nclib import Completion
 from nclib.core.validate import Array
 
 Function = Callable[..., Any]
 Rng = np.random.Generator
-CASES = 8
+FRESH = 4  # inputs that change from one check to the next
 
 
 class Feedback(NamedTuple):
@@ -46,7 +48,7 @@ class Exercise:
     solution
         The book's version. It gives the exercise its name and its arguments.
     draw
-        Makes one fresh tuple of arguments from a generator.
+        Makes one tuple of arguments from a generator.
     hint
         Said when no mistake is recognised, so it must accuse the student of none.
     mistakes
@@ -56,6 +58,8 @@ class Exercise:
         The relative error allowed.
     ordered
         Whether a single number can be called too large or too small; an index cannot.
+    count
+        How many inputs it is compared on.
     examine
         For an exercise with many right results: takes the exercise, the function and a
         generator, and raises :class:`Wrong`. It replaces the comparison with ``solution``.
@@ -67,6 +71,7 @@ class Exercise:
     mistakes: Mapping[str, Any] = field(default_factory=dict)
     rtol: float = 1e-6
     ordered: bool = True
+    count: int = 40
     examine: Callable[["Exercise", Function, Rng], None] | None = None
 
     @property
@@ -79,9 +84,31 @@ class Exercise:
         """The names of its arguments."""
         return list(inspect.signature(self.solution).parameters)
 
+    @cached_property
+    def cases(self) -> list[tuple]:
+        """The inputs that decide, always the same. They expose every known mistake."""
+        rng = np.random.default_rng(0)
+        cases = [self.draw(rng) for _ in range(self.count)]
+        for mistake in self.mistakes.values():
+            for case in chain(cases, iter(lambda: self.draw(rng), None)):
+                if not self.accepts(numbers(mistake(*copy.deepcopy(case))), case):
+                    break
+            if not any(case is known for known in cases):
+                cases.append(case)
+        return cases
+
+    def accepts(self, result: Array, case: tuple) -> bool:
+        """Whether ``result`` is the solution's on ``case``."""
+        return close(result, self.solution(*case), self.rtol)
+
 
 def judge(exercise: Exercise, function: Any, rng: Rng) -> Feedback:
-    """Examine ``function``. What it prints, and its warnings, are not shown."""
+    """Examine ``function``. What it prints, and its warnings, are not shown.
+
+    The verdict rests on inputs and random numbers that never change, so that an answer
+    near the line is always on the same side of it. ``rng`` draws a few more inputs, which
+    refuse only an answer that has learnt the others by heart.
+    """
     heading = f"{exercise.name}({', '.join(exercise.arguments)})"
     try:
         if function is exercise.solution:
@@ -89,14 +116,27 @@ def judge(exercise: Exercise, function: Any, rng: Rng) -> Feedback:
         if not callable(function):
             kind = type(function).__name__
             raise Wrong(f"The answer should be a function, {heading}, but is a {kind}.")
-        with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
-            (exercise.examine or compare)(exercise, function, rng)
+        with quietly():
+            fresh = [] if exercise.examine else [exercise.draw(rng) for _ in range(FRESH)]
+            with repeatable(getattr(function, "__globals__", {})):
+                if exercise.examine:
+                    exercise.examine(exercise, function, np.random.default_rng(0))
+                else:
+                    compare(exercise, function, exercise.cases)
+                    _require_one(exercise, function, fresh)
     except Blank:
         advice = "Make it return your result, and run its cell again."
         return Feedback(False, f"Not attempted yet. {heading} returns None. {advice}")
     except Wrong as wrong:
         return Feedback(False, f"Not yet. {wrong}")
-    return Feedback(True, f"Correct. {exercise.name} passed on fresh inputs.")
+    return Feedback(True, f"Correct. {exercise.name} passed its check.")
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide what an answer prints, and its warnings."""
+    with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def call(exercise: Exercise, function: Function, arguments: tuple) -> Any:
@@ -108,7 +148,7 @@ def call(exercise: Exercise, function: Function, arguments: tuple) -> Any:
         raise
     except (Exception, SystemExit) as error:
         raise Wrong(
-            f"With {describe(exercise, arguments)}, {_failure(error, function)}"
+            f"With {describe(exercise, arguments)}, {failure(error, function)}"
         ) from None
     if result is None or result is Ellipsis:
         raise Blank
@@ -147,17 +187,19 @@ def close(got: Array, wanted: Any, rtol: float = 1e-6) -> bool:
     return bool(np.linalg.norm(got - wanted) <= rtol * np.linalg.norm(wanted) + 1e-12)
 
 
-def compare(exercise: Exercise, function: Function, rng: Rng) -> None:
-    """Require the solution's results on inputs that expose every known mistake."""
-    cases = [exercise.draw(rng) for _ in range(CASES)]
-    for mistake in exercise.mistakes.values():
-        for case in chain(cases, iter(lambda: exercise.draw(rng), None)):
-            if not close(numbers(mistake(*case)), exercise.solution(*case), exercise.rtol):
-                break
-        if not any(case is known for known in cases):
-            cases.append(case)
+def compare(exercise: Exercise, function: Function, cases: list[tuple]) -> None:
+    """Require the solution's results on all of ``cases``."""
     results = [numbers(call(exercise, function, copy.deepcopy(case))) for case in cases]
     diagnose(exercise, cases, results, exercise.solution)
+
+
+def _require_one(exercise: Exercise, function: Function, cases: list[tuple]) -> None:
+    for case in cases:
+        with suppress(Wrong, Blank):
+            result = numbers(call(exercise, function, copy.deepcopy(case)))
+            if exercise.accepts(result, case):
+                return
+    raise Wrong("It is right on the check's usual inputs, but on none of some new ones.")
 
 
 def diagnose(
@@ -199,18 +241,19 @@ def describe(exercise: Exercise, arguments: tuple) -> str:
             words.append(f"{name} = {x:.6g}")
         elif isinstance(x, int | str | tuple):
             words.append(f"{name} = {x!r}")
-    return ", ".join(words) or "a fresh input"
+    return ", ".join(words) or "one of the inputs"
 
 
 def _form(x: Array) -> str:
     return f"an array of shape {x.shape}" if x.ndim else "one number"
 
 
-def _failure(error: BaseException, function: Function) -> str:
-    """The error, with the student's own line and no line of the library."""
+def failure(error: BaseException, function: Function) -> str:
+    """The error, in one line, with the student's own code and none of the library's."""
     file = getattr(getattr(function, "__code__", None), "co_filename", "")
     frames = traceback.walk_tb(error.__traceback__)
     own = [line for frame, line in frames if frame.f_code.co_filename == file]
     line = linecache.getline(file, own[-1]).strip() if own else ""
     place = f"your line “{line}”" if line else "your function"
-    return f"{place} raised {type(error).__name__}: {str(error)[:300]}"
+    words = " ".join(str(error).split())[:300]
+    return f"{place} raised {type(error).__name__}: {words}".removesuffix(": ")

@@ -1,5 +1,7 @@
 """The checks of chapters 1 to 8: the method and its theory."""
 
+from functools import partial
+
 import numpy as np
 
 from ncbook.checks.inputs import low_rank, real, whole
@@ -10,13 +12,26 @@ EXERCISES: dict[str, Exercise] = {}
 
 
 def exact_splits(budget: int, column_cost: int, row_cost: int) -> list[int]:
-    most = (budget - row_cost) // column_cost
-    return [d for d in range(1, most + 1) if (budget - d * column_cost) % row_cost == 0]
+    return _splits(budget, column_cost, row_cost)
+
+
+def _splits(
+    budget: int, column_cost: int, row_cost: int, columns: int = 1, rows: int = 1
+) -> list[int]:
+    """The exact splits with at least so many columns and rows."""
+    allowed = range(columns, (budget - rows * row_cost) // column_cost + 1)
+    return [d for d in allowed if (budget - d * column_cost) % row_cost == 0]
 
 
 def _round_budget(rng: Rng) -> tuple:
+    """A budget that some split spends: often one with a single column, or a single row."""
     column_cost, row_cost = 4 * whole(rng, 2, 5), 10 * whole(rng, 3, 7)
-    return whole(rng, 2, 4) * int(np.lcm(column_cost, row_cost)), column_cost, row_cost
+    if rng.random() < 0.4:  # columns alone could spend it, and so could rows
+        budget = whole(rng, 2, 4) * int(np.lcm(column_cost, row_cost))
+    else:
+        d, s = (max(1, whole(rng, -5, 15)) for _ in range(2))
+        budget = d * column_cost + s * row_cost
+    return budget, column_cost, row_cost
 
 
 EXERCISES["ex-model-waste"] = Exercise(
@@ -24,12 +39,10 @@ EXERCISES["ex-model-waste"] = Exercise(
     _round_budget,
     "Return every such d, in increasing order.",
     {
-        "Your list has d = 0, which buys no column.": lambda *x: [0, *exact_splits(*x)],
-        "Your last d leaves no money for a row.": (
-            lambda *x: [*exact_splits(*x), x[0] // x[1]]
-        ),
+        "Your list has d = 0, which buys no column.": partial(_splits, columns=0),
+        "Your last d leaves no money for a row.": (partial(_splits, rows=0)),
         "Your first d buys no column, and your last no row.": (
-            lambda *x: [0, *exact_splits(*x), x[0] // x[1]]
+            partial(_splits, columns=0, rows=0)
         ),
     },
 )
@@ -40,9 +53,10 @@ def miss_probability(p: Array, first: int, last: int, s: int) -> float:
 
 
 def _stripe(rng: Rng) -> tuple:
-    first = whole(rng, 2, 20)
-    p = rng.dirichlet(np.full(whole(rng, 30, 50), 4))
-    return p, first, first + whole(rng, 2, 4), whole(rng, 5, 15)
+    """A stripe of one to five rows, often at the top or the bottom."""
+    p, more = rng.dirichlet(np.full(whole(rng, 30, 50), 4)), whole(rng, 0, 4)
+    first = int(np.clip(whole(rng, -10, 50), 0, len(p) - 1 - more))
+    return p, first, first + more, whole(rng, 5, 15)
 
 
 EXERCISES["ex-algorithm-stripe"] = Exercise(
@@ -185,9 +199,9 @@ def _second_moment(U: Array, R: Array, p: Array) -> float:
 
 
 def _residual(rng: Rng) -> tuple:
-    m = whole(rng, 8, 14)
-    U, p = np.linalg.qr(rng.standard_normal((m, 2)))[0], rng.dirichlet(np.full(m, 5))
-    return U, rng.standard_normal((m, 3)), p, whole(rng, 5, 50)
+    m, r = whole(rng, 8, 14), whole(rng, 2, 4)
+    U, p = np.linalg.qr(rng.standard_normal((m, r)))[0], rng.dirichlet(np.full(m, 5))
+    return U, rng.standard_normal((m, whole(rng, 2, 5))), p, whole(rng, 5, 50)
 
 
 EXERCISES["ex-main-variance"] = Exercise(

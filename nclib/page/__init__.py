@@ -9,12 +9,13 @@ from nclib.page.claims import judge_experiment
 from nclib.page.curves import error_curves, label_curves, league_table, noise_panels
 from nclib.page.exercises import check
 from nclib.page.look import PALETTE, setup, style
-from nclib.page.outputs import escape, pick, say, show, stand_in_notice, table
+from nclib.page.outputs import count, escape, pick, say, show, stand_in_notice, table
 from nclib.page.verdicts import verdict
 
 __all__ = [
     "PALETTE",
     "check",
+    "count",
     "error_curves",
     "escape",
     "judge_experiment",

@@ -56,6 +56,17 @@ def say(markdown: str) -> None:
     emit({"text/markdown": markdown, "text/plain": markdown})
 
 
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """A number and its noun, which is plural unless the number is 1.
+
+    Examples
+    --------
+    >>> count(1, "row"), count(1200, "noisy column"), count(2, "matrix", "matrices")
+    ('1 row', '1,200 noisy columns', '2 matrices')
+    """
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
 def escape(text: object) -> str:
     """Make text safe for :func:`say`: no character of it is read as Markdown or HTML.
 
