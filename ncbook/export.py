@@ -22,7 +22,10 @@ def write_notebooks(
     if target.exists() and not target.is_dir():
         raise NotADirectoryError(f"{target} is a file: the notebooks need a folder")
     # All are converted first, so that a faulty chapter leaves the folder as it was.
-    copies = {target / s.name: plain_notebook(s, student=student).encode() for s in sources}
+    copies = {
+        target / s.name: plain_notebook(s, student=student, together=True).encode()
+        for s in sources
+    }
     written, left_alone = [], []
     for path, content in copies.items():
         if os.path.lexists(path) and not _untouched(path):

@@ -42,16 +42,23 @@ INLINE = re.compile(
     r"|^[ \t>]*(?P<stray>:{3,}[^\n]*|\([\w:-]+\)=$)",
     re.M | re.S,
 )
+# In code, only a target that no Python call could have marks a link.
+COMPUTED_LINK = re.compile(
+    r"\[([^\[\]]+)\]\((#[\w-]+|[\w./-]+\.(?:ipynb|md)(?:#[\w-]+)?)\)"
+)
 
 
-def plain_notebook(source: Path, *, student: bool = False) -> str:
+def plain_notebook(source: Path, *, student: bool = False, together: bool = False) -> str:
     """The JSON text of a stand-alone copy of the chapter ``source``.
 
-    With ``student``, the solutions are left out. MyST that has no plain form here raises
-    a ValueError naming the notebook and the cell.
+    With ``student``, the solutions are left out. A link to another chapter becomes plain
+    text, unless the chapters are handed out ``together`` in one folder. A chapter that is
+    meant to be given out alone says so in its metadata, as ``nclib.alone``. MyST that has
+    no plain form here raises a ValueError naming the notebook and the cell.
     """
     notebook = json.loads(source.read_text(encoding="utf-8"))
-    chapter = _Chapter(source, student)
+    alone = notebook["metadata"].get("nclib", {}).get("alone", False)
+    chapter = _Chapter(source, student, together and not alone)
     cells = [_cell("code", "install-nclib", INSTALL, {})]
     for number, cell in enumerate(notebook["cells"], 1):
         kind, text = cell["cell_type"], "".join(cell["source"])
@@ -63,6 +70,8 @@ def plain_notebook(source: Path, *, student: bool = False) -> str:
                 text = chapter.markdown(text, keep=not (student and solution))
             except ValueError as error:
                 raise ValueError(f"{source.name}, cell {number}: {error}") from None
+        elif kind == "code":
+            text = chapter.code(text)
         if (student and solution) or not text.strip():
             continue
         metadata: dict[str, Any] = {}
@@ -111,11 +120,11 @@ def fingerprint(notebook: dict[str, Any]) -> str:
 class _Chapter:
     """Converts Markdown cells in order, keeping count of exercises and cited works."""
 
-    def __init__(self, source: Path, student: bool):
+    def __init__(self, source: Path, student: bool, together: bool):
         bibliography = source.resolve().parents[1] / "book" / "references.bib"
         self.source = source
         self.works = read_bibliography(bibliography) if bibliography.exists() else {}
-        self.student = student
+        self.student, self.together = student, together
         self.cited: dict[str, Work] = {}
         self.exercises: list[str] = []
         self.in_solution = False
@@ -124,6 +133,10 @@ class _Chapter:
         text = DIRECTIVE.sub(self._directive, text)
         text = INLINE.sub(self._inline, text) if keep else ""
         return text.strip("\n")
+
+    def code(self, text: str) -> str:
+        """A code cell, with the links in its computed prose treated like any other."""
+        return COMPUTED_LINK.sub(lambda link: self._link(*link.groups()), text)
 
     def _directive(self, match: re.Match[str]) -> str:
         if not match["colons"]:
@@ -182,10 +195,15 @@ class _Chapter:
         words = INLINE.sub(self._inline, match["words"])
         if not words:
             raise ValueError(f"the link to {target!r} has no words")
-        # The chapters are handed out together; the book's other pages are not.
+        return self._link(words, target)
+
+    def _link(self, words: str, target: str) -> str:
+        """A link that works in Jupyter, or else its words. Only chapters are handed out."""
         page, _, anchor = target.partition("#")
         page = page.removeprefix("./").removeprefix("../notebooks/")
-        if page and not re.fullmatch(r"[^/]+\.ipynb", page):
+        if page == self.source.name:
+            page = ""
+        if page and not (self.together and re.fullmatch(r"[^/]+\.ipynb", page)):
             return words
         place = page + _heading(self.source.with_name(page or self.source.name), anchor)
         return f"[{words}]({place})" if place else words

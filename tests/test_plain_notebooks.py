@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 
@@ -86,7 +87,7 @@ def sources(text):
     ],
 )
 def test_markdown(tmp_path, myst, markdown):
-    copy = plain_notebook(chapter(tmp_path, [("markdown", myst)]))
+    copy = plain_notebook(chapter(tmp_path, [("markdown", myst)]), together=True)
     assert sources(copy)[1] == (markdown or myst)
 
 
@@ -131,8 +132,55 @@ def test_an_anchor_becomes_the_heading_that_jupyter_knows(tmp_path, target, plai
         ("markdown", "## On $d$\n:::{prf:lemma}\n:label: lem-on-d\nSo.\n:::"),
     ]
     chapter(tmp_path, other, "02_b.ipynb")
-    copy = plain_notebook(chapter(tmp_path, [("markdown", f"## Here\n[go]({target})")]))
-    assert sources(copy)[1].endswith(f"[go]({plain})")
+    cells = [("markdown", f"## Here\n[go]({target})"), ("code", f'say("[go]({target})")')]
+    source = chapter(tmp_path, cells)
+    for together in (True, False):
+        link = f"[go]({plain})" if together or plain[0] == "#" else "go"
+        copy = plain_notebook(source, together=together)
+        assert sources(copy)[1:] == [f"## Here\n{link}", f'say("{link}")']
+
+
+def test_code_that_looks_like_a_link_is_left_alone(tmp_path):
+    code = "fits[0](x)\nrules[k](a.md5)\nrules[k](  # a comment\n    x)"
+    assert sources(plain_notebook(chapter(tmp_path, [("code", code)])))[1] == code
+
+
+def dead_links(folder):
+    """The links, in prose or in code, that lead to no file here or to no heading of it."""
+    texts = {
+        path.name: json.loads(path.read_bytes())["cells"] for path in folder.glob("*.ipynb")
+    }
+    dead = []
+    for name, cells in texts.items():
+        text = "\n".join("".join(cell["source"]) for cell in cells)
+        for target in re.findall(
+            r"(?:\]\(|href=.)((?!https?:)[^\s()\"]*[#.][^\s()\"]+)", text
+        ):
+            file, _, anchor = target.partition("#")
+            headings = {
+                re.sub("[`*]", "", title).replace(" ", "-")
+                for cell in texts.get(file or name, [])
+                if cell["cell_type"] == "markdown"
+                for title in re.findall(r"(?m)^#+ (.*)", "".join(cell["source"]))
+            }
+            if not headings or (anchor and unquote(anchor) not in headings):
+                dead.append(f"{name}: {target}")
+    return dead
+
+
+@pytest.mark.parametrize("student", [False, True])
+def test_no_handed_out_link_is_dead(tmp_path, student):
+    written, _ = write_notebooks(ROOT, tmp_path / "all", student=student)
+    assert not dead_links(tmp_path / "all")
+    assert "](02_algorithm.ipynb)" in written[20].read_text(encoding="utf-8")
+    for copy in written:  # alone, as an assignment or as a download from the site
+        text = plain_notebook(ROOT / "notebooks" / copy.name, student=student)
+        (tmp_path / copy.stem).mkdir()
+        (tmp_path / copy.stem / copy.name).write_text(text, encoding="utf-8")
+        assert not dead_links(tmp_path / copy.stem)
+        if copy.stem == "21_lab":  # the teaching guide has this copy given out by itself
+            assert copy.read_text(encoding="utf-8") == text
+    assert dead_links(ROOT / "notebooks")  # the sources do link to the book's other pages
 
 
 def test_references_list_what_is_cited(tmp_path):
