@@ -123,6 +123,7 @@ def test_a_student_does_the_lab(browser, jupyterlab, tmp_path):
     page.get_by_text("| Idle").wait_for()
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => {})")
     shows(cell("contest_seed = "), "Bayes aimed")
+    expect(cell("contest_seed = ")).not_to_contain_text("No score")
     shows(cell("def signal_basis"), "Not attempted yet")
     shows(cell("def my_strategy"), "To qualify")
 

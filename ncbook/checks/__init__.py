@@ -94,6 +94,8 @@ def slips_reported(names: dict[str, Any]) -> Iterator[None]:
         for exercise in EXERCISES.values():
             function: Any = names.get(exercise.name)
             if getattr(function, "__code__", None) in running:
+                if pyplot := sys.modules.get("matplotlib.pyplot"):
+                    pyplot.close()  # or the half-drawn figure would be shown
                 print(f"No picture: in {exercise.name}, {failure(error, function)}")
                 return
         raise
