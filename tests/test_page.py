@@ -1,5 +1,8 @@
 """Verdicts, the scoreboard's rows, and feedback on exercises."""
 
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 
@@ -92,3 +95,19 @@ def test_an_unexpected_verdict_is_explained_and_does_not_raise(capsys):
 def test_self_checks_give_feedback(capsys, answer, feedback):
     page.check(answer, 2, hint="Hint.")
     assert feedback in capsys.readouterr().out
+
+
+def test_a_refusal_is_shown_without_a_traceback_and_any_other_error_with_one(tmp_path):
+    script = """
+from IPython import InteractiveShell
+shell = InteractiveShell.instance(colors="nocolor", ipython_dir=".")
+shell.run_cell("import nclib.page; nclib.page.setup()")
+for cell in "nclib.read_table('lost.csv')", "raise ValueError('mine')", "int('one')":
+    assert not shell.run_cell(cell).success
+    print("=====")
+"""
+    said = subprocess.check_output([sys.executable, "-Xutf8", "-c", script], cwd=tmp_path)
+    library, own, other, _ = said.decode().split("=====")
+    assert "no file lost.csv" in library and "“nclib.read_table('lost.csv')”" in library
+    assert "mine" in own and "Traceback" not in library + own
+    assert "Traceback" in other

@@ -5,6 +5,8 @@ from typing import Any
 
 import seaborn as sns
 
+from nclib.page.slips import shorten_refusals
+
 PALETTE: list[str] = list(sns.color_palette("colorblind").as_hex())
 
 # No two methods share a colour or a marker, for readers who cannot rely on colour. Those
@@ -48,7 +50,8 @@ def style(label: str) -> dict[str, Any]:
 
 
 def setup() -> None:
-    """Apply the book's figure style."""
+    """Apply the book's figure style, and show nclib's refusals without a traceback."""
+    shorten_refusals()
     sns.set_theme(
         context="notebook",
         style="whitegrid",
