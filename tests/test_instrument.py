@@ -281,3 +281,27 @@ def test_an_order_that_waits_in_the_file_is_bought_first(tmp_path):
     nclib.bayes_aimed(nclib.Oracle.from_instrument(Rig(), MODEL, 300, path=path), rng=0)
     found = nclib.Measurements.load(path)
     assert (found.cost, found.waiting) == (300, 0)
+
+
+def test_a_column_that_was_begun_by_hand_does_not_hold_up_the_rest_of_an_order(tmp_path):
+    measured, path = nclib.Measurements(Rig.shape, MODEL), tmp_path / "run.csv"
+    measured.save(path, nclib.Order(np.arange(6), (np.arange(5), np.arange(5)), 70))
+    path.write_text(path.read_text().replace("column,1,1,\n", "column,1,1,0.2\n"))
+    nclib.bayes_aimed(nclib.Oracle.from_instrument(Rig(), MODEL, 70, path=path), rng=0)
+    found = nclib.Measurements.load(path)
+    assert (found.cost, found.waiting, found.outstanding.cost) == (70, 39, 0)
+
+
+@pytest.mark.filterwarnings("ignore:the instrument has no value")
+@pytest.mark.parametrize("method", [nclib.chen, nclib.bayes_entries])
+def test_a_rerun_is_free_on_a_file_that_began_with_skips_and_a_column(tmp_path, method):
+    rig, path = Rig(), tmp_path / "run.csv"
+    measured = nclib.Measurements(Rig.shape, MODEL)
+    measured.skip(*np.divmod(np.arange(0, 1000, 9), 25))
+    measured.add_columns(0, rig.truth[:, 0])
+    measured.save(path)
+    bills = []
+    for _ in range(2):
+        method(nclib.Oracle.from_instrument(rig, MODEL, 400, path=path), rng=0)
+        bills.append(rig.bill)
+    assert 300 < bills[0] == bills[1] <= 390

@@ -78,7 +78,7 @@ def test_an_old_file_is_made_safe_by_its_next_save(path):
     [
         [4.125, 3.97, 4.31, 4.5, 3.875],
         [-4.125, 3.97],
-        [0.125, 0.5, 0.875, 0.25],
+        [0.125, 0.5, 1.875, 0.25],
         [1234.567, 998.2, 1100.25],
         np.random.default_rng(0).normal(5, 1, 9).round(3).tolist() + [4.5],
     ],
@@ -86,7 +86,7 @@ def test_an_old_file_is_made_safe_by_its_next_save(path):
 def test_values_that_lost_their_mark_are_doubted_and_the_advice_restores_them(path, values):
     head = HEAD.replace("columns,,,9", "columns,,,10")
     through_a_spreadsheet(old_file(path, *values, head=head))
-    with pytest.raises(ValueError, match="line 9: .* may have lost its decimal mark"):
+    with pytest.raises(ValueError, match=r"line \d+: .* may have lost its decimal mark"):
         Measurements.load(path)
     for _ in values:
         try:
@@ -134,3 +134,9 @@ def test_a_value_typed_with_a_comma_does_not_vouch_for_ours(path):
     path.write_text(HEAD.replace(",", ";") + "entry;1;1;4125\nentry;1;2;3,975\n")
     with pytest.raises(ValueError, match="line 9: 4125 may have lost"):
         Measurements.load(path)
+
+
+@pytest.mark.parametrize("values", [["0.5", "20", "25"], ["0.5", "125"], ["2.5", "2000"]])
+def test_a_whole_number_that_may_well_have_been_typed_only_gets_a_warning(path, values):
+    with pytest.warns(UserWarning, match="line 10: .* may have lost"):
+        assert values_in(old_file(path, *values)) == list(map(float, values))

@@ -93,25 +93,82 @@ def test_programs_that_save_to_one_file_keep_each_others_readings(path):
 
 
 @pytest.mark.parametrize("windows", [False, True])
-def test_equal_readings_by_two_writers_are_two_readings(path, monkeypatch, windows):
+def test_equal_readings_by_two_instruments_are_two_readings(path, monkeypatch, windows):
     monkeypatch.setattr(guarded, "WINDOWS", windows)
-    started(path)
-
-    def work(measured):
-        for _ in range(20):
-            measured.add_entries(0, 0, 1.5)
-            measured.save(path)
-
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(work, [Measurements.load(path), Measurements.load(path)]))
-    assert values(Measurements.load(path)) == [1.5] * 41
+        both = instrument(path), instrument(path)
+        list(pool.map(lambda oracle: oracle.entries([1] * 20, [0] * 20), both))
+    assert values(Measurements.load(path)) == [1] * 40
 
 
-def test_two_instruments_on_one_file_share_its_budget(path):
-    first, second = instrument(path, 10), instrument(path, 10)
+def test_a_reading_that_was_both_typed_and_added_is_one_reading(path):
+    measured = started(path)
+    path.write_text(path.read_text() + "entry,2,2,2.5\n")
+    measured.add_entries([1, 2], [1, 2], [2.5, 3.5])
+    measured.save(path)
+    assert values(measured) == values(Measurements.load(path)) == [1.5, 2.5, 3.5]
+
+
+def test_instruments_on_one_file_share_its_budget(path):
+    first, second, third = (instrument(path, 10) for _ in range(3))
     first.entries([0] * 6, range(6))
-    second.entries(1, 0)
-    assert second.remaining == 3
+    with pytest.raises(nclib.BudgetError, match="4 is left"):
+        second.entries([1] * 6, range(6))
+    third.measurements.add_entries(
+        5, 5, 0.0
+    )  # known from before, so not this oracle's bill
+    third.measurements.save(path)
+    assert third.remaining == 4
+
+
+def test_an_instrument_stops_if_another_spends_the_money_meanwhile(path):
+    rig, other = Rig(), instrument(path, 10)
+    rig.entries = lambda i, j: other.entries(i + 1, j)
+    with pytest.raises(nclib.BudgetError):
+        nclib.Oracle.from_instrument(rig, MODEL, 10, path=path).entries([0] * 10, range(10))
+    assert Measurements.load(path).cost == 10
+
+
+def test_a_backup_changes_nothing_in_the_record_or_its_file(path):
+    measured = started(path, Order(NONE, (np.array([5]), np.array([5])), 1))
+    measured.skip(7, 7)
+    measured.save(path), measured.save(backup := path.with_stem("backup"))
+    text = path.read_text().replace("entry,8,8,skip\n", "").replace("entry,6,6,\n", "")
+    path.write_text(text.replace("1.5\n", "1.25\n"))
+    for k in range(3):
+        measured.add_entries(1, k, 2.0 + k)
+        measured.save(path)
+        backup.write_text(backup.read_text().replace("1.5\n", "1.25\n"))
+        measured.save(backup)
+    for found in measured, Measurements.load(path):
+        assert (values(found), found.waiting) == ([1.25, 2, 3, 4], 0)
+        assert not len(found.skipped[0])
+    assert values(Measurements.load(backup)) == [1.25, 2, 3, 4]
+
+
+def test_two_instruments_that_share_an_order_only_append(path):
+    i, j = np.divmod(np.arange(40), 20)
+    started(path, Order(NONE, (i, j), 40))
+    both, contents = [instrument(path), instrument(path)], []
+    for k in range(40):
+        both[k % 2].buy(Order(NONE, (i[k : k + 1], j[k : k + 1]), 1))
+        contents.append(path.read_bytes())
+    assert all(b.startswith(a) for a, b in zip(contents, contents[1:-1]))
+    assert len(contents[-1].splitlines()) == 8 + 41 and not Measurements.load(path).waiting
+
+
+@pytest.mark.filterwarnings("ignore:the instrument has no value")
+def test_a_dead_well_answers_its_lines_and_is_tried_again_once_they_are_deleted(path):
+    rig, twice = Rig(), Order(NONE, (np.array([2, 2]), np.array([2, 2])), 2)
+    started(path, twice)
+    rig.entries = lambda i, j: [np.nan]
+    oracle = nclib.Oracle.from_instrument(rig, MODEL, 100, path=path)
+    oracle.buy(twice)
+    assert (oracle.spent, Measurements.load(path).waiting) == (2, 0)
+    del rig.entries
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(line for line in lines if "skip" not in line))
+    assert oracle.entries(2, 2) == 2 + 2 / 7 and oracle.spent == 3
 
 
 def test_a_correction_prevails_and_a_reading_that_was_saved_over_is_put_back(path):

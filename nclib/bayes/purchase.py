@@ -101,17 +101,20 @@ def next_order(
     # A cell that cannot be measured has no more to give than one that is known exactly.
     closed = _settled(measurements)
     outlook.precision[closed] = 1e30
-    # What is waiting is planned for as if it had come.
+    # What is waiting is planned for as if it had come: also the rest of a begun column.
     waiting = measurements.outstanding
-    coming = np.bincount(waiting.columns, minlength=n)
-    if coming.any():
-        outlook.add_columns(coming)
-        closed[:, coming > 0] |= model.sigma_c == 0
-    if len(waiting.entries[0]):
-        outlook.add(*waiting.entries, outlook.entry_noise)
-        closed[*waiting.entries] = True
-    bought = np.maximum(bought, coming)
+    bought = bought + np.bincount(waiting.columns, minlength=n)
     entries = entries + np.bincount(waiting.entries[1], minlength=n)
+    coming = np.zeros(n, bool)
+    if measurements.waiting:
+        coming = (bought > 0) & (outlook.precision == 0).any(axis=0)
+        coming[waiting.columns] = True
+        closed[:, coming] |= model.sigma_c == 0
+        closed[*waiting.entries] = True
+        if coming.any():
+            outlook.add_columns(coming.astype(int))
+        if len(waiting.entries[0]):
+            outlook.add(*waiting.entries, outlook.entry_noise)
 
     times, useful = np.zeros(n, int), closed.sum(axis=0) < m
     if columns_allowed and affordable(budget, model.column_cost) and useful.any():
@@ -133,7 +136,7 @@ def next_order(
             paid += affordable(budget, model.entry_cost, paid) * model.entry_cost
             more = affordable(budget, model.column_cost, paid)
             times[best] += spread_over((bought + times)[best], more)
-        times[coming > 0] = 0  # a file would not ask for it twice
+        times[coming] = 0  # a file would not ask for it twice
         if model.sigma_c == 0:
             times = np.minimum(times, 1)
             closed[:, times > 0] = True

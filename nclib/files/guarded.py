@@ -56,6 +56,11 @@ def read(path: Path) -> bytes:
     return whole + newline or content  # in UTF-16 a zero comes before any such line end
 
 
+def open_ended(content: bytes) -> bool:
+    """Whether lines of ours can follow ``content``: it is UTF-8, and ends as they do."""
+    return content.endswith(b"\r\n") and content.decode(errors="ignore").encode() == content
+
+
 def append(path: Path, tail: bytes) -> Stamp:
     """Add lines to a file whose own lines are complete."""
     with path.open("r+b", buffering=0) as file:
@@ -76,7 +81,7 @@ def write(path: Path, content: bytes) -> Stamp:
     """Make ``content`` the file's, writing no more than it must. The owner is kept."""
     _clear_leftovers(path)
     old = path.read_bytes() if path.exists() else b""
-    if old.endswith(b"\r\n") and content.startswith(old):
+    if open_ended(old) and content.startswith(old):
         with suppress(PermissionError):  # if it is busy, wait for it below
             return append(path, content[len(old) :]) if content != old else stamp(path)
     partial = _beside(path, "partial")

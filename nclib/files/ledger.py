@@ -2,6 +2,9 @@
 
 A bookmark says what the two last had in common. What the record has gained since then is
 added to whatever the file holds now, so that neither side's readings are lost.
+
+That is for the record's own file, the first that it met. Any other is a copy: the record
+learns nothing from it, so that an old backup cannot bring back what has been corrected.
 """
 
 import os
@@ -32,9 +35,8 @@ Reading = tuple[Place, Value]
 
 @dataclass
 class Bookmark:
-    """The file at ``path`` held the first ``batches`` of a record's log."""
+    """A file held the first ``batches`` of a record's log."""
 
-    path: Path
     sheet: Sheet  # as it was last read or written in full
     batches: int
     waiting: Counter[Place]
@@ -42,8 +44,8 @@ class Bookmark:
     stamp: guarded.Stamp | None = None  # after a save of ours, so lines can be appended
 
 
-def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
-    """What a measurements file holds."""
+def load(path: str | os.PathLike[str]) -> tuple[Contents, dict[Path, Bookmark]]:
+    """What a measurements file holds, and its bookmark."""
     file = Path(path).expanduser()
     try:
         if not file.is_file():
@@ -54,17 +56,17 @@ def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
     found = sheet.contents()
-    return found, Bookmark(file, sheet, len(found.log), sheet.waiting(), len(sheet.lines))
+    return found, {file: Bookmark(sheet, len(found.log), sheet.waiting(), len(sheet.lines))}
 
 
 def save(
     ours: Contents,
     path: str | os.PathLike[str],
     ordered: Counter[Place],
-    mark: Bookmark | None,
+    marks: dict[Path, Bookmark],
     hurried: bool,
-) -> tuple[Contents, Bookmark]:
-    """Bring the file up to date, and return what it then holds.
+) -> Contents:
+    """Bring the file and its bookmark up to date, and return what the record now knows.
 
     A ``hurried`` save is an instrument's. It takes in whatever others have saved, and does
     not rewrite the file to fill in empty lines until it has the value of the last one.
@@ -74,46 +76,54 @@ def save(
         raise ValueError(f"{file.name}: measurements are saved as CSV, so name it .csv")
     if file.exists() and not file.is_file():
         raise ValueError(f"{file.name} is a folder or a device, not a file")
+    home, mark = next(iter(marks), file), marks.get(file)
     with guarded.locked(file, writing=True):
-        known = mark and mark.path == file and file.exists()
-        if mark and known and not ordered and _appended(ours, mark, hurried):
-            return ours, mark
+        if mark and not ordered and _appended(file, ours, mark, hurried):
+            return ours
         _check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
-        there = _on_disk(file, ours.experiment)
-        saved = mark.batches if mark and known and there else None
-        if not there:  # a copy under a new name keeps the notes too
-            copied = mark and alike(mark.sheet.experiment, ours.experiment)
-            there = mark.sheet if mark and copied else _blank(ours.experiment)
-        sheet, news = _merged(file.name, there, ours, saved, ordered, hurried)
-        content = sheet.to_bytes()
+        content, there = _on_disk(file, ours.experiment)
+        saved = mark.batches if mark and there and file == home else None
+        if not there:  # a copy keeps the notes too
+            there = marks[home].sheet if marks else _blank(ours.experiment)
+            if not alike(there.experiment, ours.experiment):
+                there = _blank(ours.experiment)
+        added, news = _compared(file.name, there, ours.log, saved, bool(ordered), hurried)
+        if ordered:
+            expected = (ours.waiting | ordered) + Counter(place for place, _ in added)
+            there = _without(file.name, there, there.waiting() - expected)
+        wanted = ordered if saved is not None else ordered | ours.waiting
+        sheet = _filled(there, ours.experiment, added, wanted, hurried)
+        waiting = sheet.waiting()
+        if hurried and waiting and there.version == VERSION and guarded.open_ended(content):
+            content += _tail(there, added, there.waiting())[0]
+        else:
+            content = sheet.to_bytes()
         _check_length(len(sheet.lines), len(content))
-        log = sheet.contents().log if news else ours.log
-        both = Contents(ours.experiment, log, sheet.waiting())
-        mark = Bookmark(file, sheet, len(log), sheet.waiting(), len(sheet.lines))
-        mark.stamp = guarded.write(file, content)
-    return both, mark
+        log = sheet.contents().log if news and file == home else ours.log
+        stamp = guarded.write(file, content)
+        if log is not ours.log:  # which the other bookmarks count in
+            marks.clear()
+        marks[file] = Bookmark(sheet, len(log), waiting.copy(), len(sheet.lines), stamp)
+    return Contents(ours.experiment, log, waiting if file == home else wanted)
 
 
-def _appended(ours: Contents, mark: Bookmark, hurried: bool) -> bool:
+def _appended(file: Path, ours: Contents, mark: Bookmark, hurried: bool) -> bool:
     """Add the new readings at the end, if that is all there is to do."""
     sheet, fresh = mark.sheet, ours.log[mark.batches :]
-    if not (fresh and mark.stamp and mark.stamp == guarded.stamp(mark.path)):
+    if not (mark.stamp and file.exists() and mark.stamp == guarded.stamp(file)):
         return False
+    if not fresh or sheet.experiment != ours.experiment:
+        return hurried and not fresh
     _check_length(lines := mark.lines + sum(batch.values.size for batch in fresh))
-    answered: Counter[Place] = Counter()
-    rows = []
-    for place, value in _readings(fresh):
-        if answers := answered[place] < mark.waiting[place]:
-            answered[place] += 1
-        if (answers or value == FAILED) and sheet.version < VERSION:
-            return False
-        rows.append(sheet.cells(Line(place, value), answers))
-    if sheet.experiment != ours.experiment or answered and not (hurried and ours.waiting):
+    tail, answered = _tail(sheet, _readings(fresh), mark.waiting)
+    remarks = answered or any(batch.gap == FAILED for batch in fresh)
+    if (remarks and sheet.version < VERSION) or (
+        answered and not (hurried and ours.waiting)
+    ):
         return False
-    tail = sheet.encode(rows)
     _check_length(lines, mark.stamp[1] + len(tail))
     try:
-        mark.stamp = guarded.append(mark.path, tail)
+        mark.stamp = guarded.append(file, tail)
     except PermissionError:  # it is open elsewhere, which a full save knows how to meet
         return False
     mark.batches, mark.lines = len(ours.log), lines
@@ -121,46 +131,48 @@ def _appended(ours: Contents, mark: Bookmark, hurried: bool) -> bool:
     return True
 
 
-def _merged(
-    name: str,
-    sheet: Sheet,
-    ours: Contents,
-    saved: int | None,
-    ordered: Counter[Place],
-    hurried: bool,
-) -> tuple[Sheet, bool]:
-    """The file's lines with ours added, and whether it had any that were news to us.
+def _tail(
+    sheet: Sheet, readings: list[Reading], waiting: Counter[Place]
+) -> tuple[bytes, Counter[Place]]:
+    """Lines to put at the end of the file, and the empty lines that they answer."""
+    answered: Counter[Place] = Counter()
+    rows = []
+    for place, value in readings:
+        if answers := answered[place] < waiting[place]:
+            answered[place] += 1
+        rows.append(sheet.cells(Line(place, value), answers))
+    return sheet.encode(rows), answered
 
-    ``saved`` batches of our log were once in this file; with None, we have never met it.
+
+def _compared(
+    name: str, sheet: Sheet, log: list[Batch], saved: int | None, order: bool, hurried: bool
+) -> tuple[list[Reading], bool]:
+    """What the file lacks, and whether it has anything that is news to the record.
+
+    ``saved`` batches of the log were once in this file; with None, that is not known.
     """
     there = Counter(line[:2] for line in sheet.readings())
-    old = Counter(_readings(ours.log[:saved]))
-    new = [] if saved is None else _readings(ours.log[saved:])
+    old = Counter(_readings(log[:saved]))
+    new = Counter(_readings(log[len(log) if saved is None else saved :]))
     unknown, missing = there - old, old - there
+    if not hurried:  # an equal value in the same place is one reading, come by two ways
+        new, unknown = new - unknown, unknown - new
     values = [(place, x) for place, x in unknown.elements() if x != SKIPPED]
-    if values and (ordered or not (new or hurried)):
+    if values and (order or not (new or hurried)):
         (kind, i, j), value = values[0]
         raise FileExistsError(
             f"{name} was not overwritten: {len(values):,} of its values have not been "
             f"loaded, such as {value} ({kind}, row {i + 1}, column {j + 1}). Load it "
             "again, or save to another path."
         )
-    if ordered:
-        filled = Counter(place for place, _ in [*missing.elements(), *new])
-        sheet = _without(name, sheet, sheet.waiting() - ours.waiting - ordered - filled)
-
     # A reading that has gone is put back: a spreadsheet may have saved over it. But if
     # another value has taken its place, or a skip has gone, somebody meant it.
     corrected, restored = Counter(place for place, _ in unknown.elements()), []
     for place, value in missing.elements():
         corrected[place] -= 1
-        if saved is None or (corrected[place] < 0 and value != SKIPPED):
+        if saved is None or (corrected[place] < 0 and value not in (SKIPPED, FAILED)):
             restored.append((place, value))
-    skipped = {place[1:] for place, x in there if isinstance(x, str)}
-    wanted = ordered if saved is not None else ordered | ours.waiting
-    wanted = Counter({place: k for place, k in wanted.items() if place[1:] not in skipped})
-    sheet = _filled(sheet, ours.experiment, restored + new, wanted, hurried)
-    return sheet, bool(unknown) or len(restored) < missing.total()
+    return [*restored, *new.elements()], bool(unknown) or len(restored) < missing.total()
 
 
 def _without(name: str, sheet: Sheet, others: Counter[Place]) -> Sheet:
@@ -175,7 +187,7 @@ def _without(name: str, sheet: Sheet, others: Counter[Place]) -> Sheet:
         warnings.warn(
             f"the new order replaces {dropped:,} empty lines of {name}. To keep an earlier "
             "order, load the file before you ask for more.",
-            stacklevel=6,
+            stacklevel=5,
         )
     return replace(sheet, lines=lines)
 
@@ -212,7 +224,9 @@ def _filled(
     sheet = replace(
         sheet, experiment=experiment, header=header, lines=lines, version=version
     )
-    lines += [Line(place, None) for place in (wanted - sheet.waiting()).elements()]
+    skipped = {line.place[1:] for line in lines if isinstance(line.value, str)}
+    places = (wanted - sheet.waiting()).elements()
+    lines += [Line(place, None) for place in places if place[1:] not in skipped]
     return sheet
 
 
@@ -227,8 +241,8 @@ def _blank(experiment: Experiment) -> Sheet:
     return Sheet(experiment, (*NEEDED[:3], *named, NEEDED[3]), lines)
 
 
-def _on_disk(file: Path, experiment: Experiment) -> Sheet | None:
-    """The file's present lines, if it has any. It must be this experiment's."""
+def _on_disk(file: Path, experiment: Experiment) -> tuple[bytes, Sheet | None]:
+    """The file's content and lines, if it has any. It must be this experiment's."""
     try:
         content = guarded.read(file) if file.exists() else b""
         sheet = parse(content) if content else None
@@ -242,7 +256,7 @@ def _on_disk(file: Path, experiment: Experiment) -> Sheet | None:
             f"{file.name} was not overwritten: it is for another shape, model or set of "
             "names. Save to another path."
         )
-    return sheet
+    return content, sheet
 
 
 def alike(a: Experiment, b: Experiment) -> bool:

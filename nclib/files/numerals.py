@@ -88,13 +88,15 @@ def doubt_thousands(
     fractional = any(x % 1 for x in others)  # counts may be of any size
     limit = HALFWAY * max(others) if fractional else math.inf
     doubted = [line for line in sorted(whole) if numbers[line] > limit]
+    # A short number, or a round one, may well have been typed.
+    grave = [line for line in doubted if numbers[line] > 1000 and numbers[line] % 10]
     if doubted:
-        line = doubted[0]
+        line = (grave or doubted)[0]
         message = f"{_question(line, readings[line], mark)} " + (
             f"It is far above every value that has a mark. Check all {len(whole):,} of the "
             "whole numbers among the readings."
         )
-        if len(doubted) > 1 or numbers[line] >= 1000:
+        if grave:
             raise ValueError(message)
         warnings.warn(message, stacklevel=2)
     for line, x in model.items():

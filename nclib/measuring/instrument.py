@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +44,7 @@ class Instrument:
                     f"the instrument has no {name!r}: it needs shape, columns, entries"
                 )
         self.record, self.model = Measurements(tuple(device.shape), model), model
-        self.spent = 0.0
-        self._device, self._failures = device, 0
+        self._device, self._paid, self._failures = device, 0.0, 0
         self._held: dict[Place, list[float]] = defaultdict(list)  # not asked for yet
         self._path = None if path is None else Path(path).expanduser().absolute()
         if self._path:
@@ -59,31 +59,38 @@ class Instrument:
                     f"{path.name} is for shape {found.shape} and {found.model}, not "
                     f"{ours.shape} and {self.model}: pass those, or another path"
                 )
-            self.record = found
-        # A path that cannot be written fails before we pay.
-        self.record._save(path, Counter(), hurried=True)
-        self.spent = self.record.cost
+            self.record, self._paid = found, found.cost
+        self._save()  # a path that cannot be written fails before we pay
         for batch in self.record._log:
             for place, value in batch.items() if batch.gap != SKIPPED else ():
                 self._held[place].append(value)
 
-    def price(self, wanted: Batch) -> float:
-        lines, unpaid, _ = self._recall(wanted)
-        return _part(lines, unpaid).price(self.model, self.record.shape[0])
+    @property
+    def spent(self) -> float:
+        """What other programs put in the file comes off the budget too."""
+        return self._paid + self.record._taken_in
 
-    def fill(self, wanted: Batch) -> None:
-        """Fill in ``wanted.values``: from the resumed file, or else by measuring."""
+    def fill(self, wanted: Batch, afford: Callable[[float], None]) -> None:
+        """Fill in ``wanted.values``: from the resumed file, or else by measuring.
+
+        ``afford`` raises if a price is too high.
+        """
+        self._save()
         lines, unpaid, taken = self._recall(wanted)
+        afford(self._price(_part(lines, unpaid)))
         for place, count in taken.items():
             del self._held[place][:count]
         for some in unpaid[:, None] if self._path else [unpaid]:
             if len(some) and not self._dead(piece := _part(lines, some)):
+                afford(self._price(piece))  # another program may be spending too
                 _by_piece(lines)[some] = _by_piece(self._measure(piece))
         if (lost := np.isnan(wanted.values)).any():
-            i, j, _ = (x[lost.argmax()] for x in wanted.flat())
+            i, j, _ = (x[lost.ravel()] for x in wanted.flat())
+            self.record.skip(i, j)  # lines may be waiting for them
+            self._save()
             warnings.warn(
                 f"the instrument has no value for {lost.sum():,} of the cells asked for, "
-                f"such as ({i}, {j}). They are skipped, and the rest are kept.",
+                f"such as ({i[0]}, {j[0]}). They are skipped, and the rest are kept.",
                 stacklevel=4,
             )
 
@@ -102,6 +109,13 @@ class Instrument:
 
     def forget_prepaid(self) -> None:
         self._held.clear()
+
+    def _price(self, batch: Batch) -> float:
+        return batch.price(self.model, self.record.shape[0])
+
+    def _save(self) -> None:
+        if self._path:
+            self.record._save(self._path, Counter(), hurried=True)
 
     def _recall(self, wanted: Batch) -> tuple[Batch, Array, Counter[Place]]:
         """Fill in the free pieces. Returns all the pieces, which of them are still to be
@@ -137,7 +151,7 @@ class Instrument:
             reading = getattr(self._device, "rows" if kind == ENTRY else "noisy_rows")(
                 i[:, 0]
             )
-        self.spent += piece.price(self.model, self.record.shape[0])
+        self._paid += self._price(piece)
         values, shape = validate.as_floats("the reading", reading), piece.values.shape
         if values.shape != shape:
             raise ValueError(f"the instrument returned shape {values.shape}, not {shape}")
@@ -149,8 +163,7 @@ class Instrument:
             for kept, gap in (good, ""), (~good, FAILED):
                 i, j, values = (x[kept.ravel()] for x in piece.flat())
                 self.record._add(Batch(kind, i, j, values, gap))
-        if self._path:  # what another program has put in the file comes off the budget too
-            self.spent += self.record._save(self._path, Counter(), hurried=True)
+        self._save()
 
         # A dead row and a dead column explain no more failures than this.
         self._failures = 0 if good.any() else self._failures + good.size

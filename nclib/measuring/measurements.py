@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -31,7 +32,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Kept beside the records, so that a copy of one does not take itself for saved.
-_bookmarks: "WeakKeyDictionary[Measurements, ledger.Bookmark]" = WeakKeyDictionary()
+_bookmarks: "WeakKeyDictionary[Measurements, dict[Path, ledger.Bookmark]]"
+_bookmarks = WeakKeyDictionary()
 
 
 class Measurements:
@@ -75,6 +77,7 @@ class Measurements:
         self._log: list[Batch] = []
         self._waiting: Counter[Place] = Counter()
         self._skipped: set[tuple[int, int]] = set()
+        self._taken_in = 0.0  # the price of what saves have found in the file
 
     def add_columns(self, j: ArrayLike, values: ArrayLike) -> None:
         """Record noisy columns. ``values`` is ``(m, len(j))``, or a vector for one."""
@@ -117,13 +120,14 @@ class Measurements:
 
     @property
     def outstanding(self) -> Order:
-        """The columns and entries that are waiting, and what is still to pay for them."""
-        batches = {
-            kind: Batch.blank(kind, *cells_of(self._waiting, kind)) for kind in KINDS
-        }
-        times = _times([batches[COLUMN]], self.shape[1])
-        cost = self._price([*self._log, *batches.values()]) - self.cost
-        return Order(np.repeat(np.arange(len(times)), times), batches[ENTRY][1:3], cost)
+        """What is waiting and has not been paid for: entries, and columns not yet begun."""
+        n, waiting = (
+            self.shape[1],
+            [Batch.blank(k, *cells_of(self._waiting, k)) for k in KINDS],
+        )
+        times = _times([*self._log, *waiting], n) - _times(self._log, n)
+        cost = self._price([*self._log, *waiting]) - self.cost
+        return Order(np.repeat(np.arange(n), times), cells_of(self._waiting, ENTRY), cost)
 
     @property
     def skipped(self) -> tuple[Array, Array]:
@@ -165,8 +169,8 @@ class Measurements:
         are replaced. The order of a file's lines, its added columns and its separators are
         kept. The limit is two million lines.
 
-        Several programs may save to one file. Each adds the readings that it has made since
-        it last loaded or saved the file, and takes in those of the others.
+        Several programs may save to one file, if it is the first that each has loaded or
+        saved. Each adds its new readings, and takes in those of the others.
 
         Raises
         ------
@@ -187,10 +191,11 @@ class Measurements:
         cannot be, and it is never ordered again. A bad line raises a ``ValueError`` that
         gives its number.
         """
-        contents, bookmark = ledger.load(path)
+        contents, marks = ledger.load(path)
         shape, model, rows, columns = contents.experiment
         found = cls(shape, model, row_names=rows, column_names=columns)
-        found._adopt(contents, bookmark)
+        found._adopt(contents)
+        _bookmarks[found] = marks
         return found
 
     def __repr__(self) -> str:
@@ -209,19 +214,20 @@ class Measurements:
 
     def _save(
         self, path: str | os.PathLike[str], ordered: Counter[Place], hurried: bool = False
-    ) -> float:
-        """Save, and return the cost of what the file had and this record had not."""
+    ) -> None:
         experiment = Experiment(self.shape, self.model, self.row_names, self.column_names)
         ours = Contents(experiment, self._log, self._waiting)
-        self._adopt(*ledger.save(ours, path, ordered, _bookmarks.get(self), hurried))
-        return 0.0 if self._log is ours.log else self.cost - self._price(ours.log)
+        marks = _bookmarks.setdefault(self, {})
+        self._adopt(ledger.save(ours, path, ordered, marks, hurried))
+        if self._log is not ours.log:
+            self._taken_in += max(0.0, self.cost - self._price(ours.log))
 
-    def _adopt(self, contents: Contents, bookmark: ledger.Bookmark) -> None:
+    def _adopt(self, contents: Contents) -> None:
         if contents.log is not self._log:
             self._log, self._waiting, self._skipped = [], Counter(), set()
             for batch in contents.log:
                 self._add(batch)
-        self._waiting, _bookmarks[self] = contents.waiting, bookmark
+        self._waiting = contents.waiting
 
     def _lines(self, order: Order) -> Counter[Place]:
         """The places that an order asks for, but for those that are skipped."""
@@ -243,7 +249,7 @@ class Measurements:
 
 def _times(batches: list[Batch], n: int) -> Array:
     """For each column, the most readings of the column kind that one cell of it has."""
-    batches = [batch for batch in batches if batch.kind == COLUMN]
+    batches = [batch for batch in batches if batch.kind == COLUMN and batch.gap != SKIPPED]
     times = np.zeros(n, int)
     if loose := [b.i.astype(np.int64) * n + b.j for b in batches if b.values.ndim == 1]:
         cells, counts = np.unique(np.concatenate(loose), return_counts=True)

@@ -131,19 +131,21 @@ class Oracle:
         return self._sell(NOISY_ROW, validate.indices("row", i, m)[:, None], np.arange(n))
 
     def buy(self, order: Order) -> None:
-        """Buy an order from :func:`suggest`. The readings go to :attr:`measurements`."""
+        """Buy an order from :func:`suggest`. The readings go to :attr:`measurements`.
+
+        An order asks for more than is known, so none of it is answered from a resumed file.
+        """
         j = validate.indices("column", order.columns, self.shape[1])
         entries = entry_indices(*order.entries, self.shape)
         model = self.model
         self._afford(len(j) * model.column_cost + len(entries[0]) * model.entry_cost)
-        self._source.forget_prepaid()  # the order was made knowing them, and asks for more
+        self._source.forget_prepaid()
         self.columns(j)
         self.entries(*entries)
 
     def _sell(self, kind: str, i: Array, j: Array) -> Array:
         wanted = Batch.blank(kind, i, j)
-        self._afford(self._source.price(wanted))
-        self._source.fill(wanted)
+        self._source.fill(wanted, self._afford)
         return wanted.values
 
     def _afford(self, cost: float) -> None:

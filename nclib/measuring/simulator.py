@@ -1,5 +1,7 @@
 """An oracle's readings in an experiment: a known matrix, and the model's noise."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nclib.core.completion import Completion
@@ -18,16 +20,14 @@ class Simulator:
         self.record, self.model, self.spent = Measurements(A.shape, model), model, 0.0
         self._A, self._rng = A, rng
 
-    def price(self, wanted: Batch) -> float:
-        return wanted.price(self.model, self.record.shape[0])
-
-    def fill(self, wanted: Batch) -> None:
-        """Measure ``wanted.values``. The record gets a copy, as a buyer may alter them."""
+    def fill(self, wanted: Batch, afford: Callable[[float], None]) -> None:
+        """Measure ``wanted.values``, unless ``afford`` refuses the price by raising."""
+        afford(price := wanted.price(self.model, self.record.shape[0]))
         sigma = self.model.sigma_e if wanted.kind == ENTRY else self.model.sigma_c
         values = self._rng.normal(0.0, sigma, wanted.values.shape)
         values += self._exact(wanted)
-        wanted.values[...] = values
-        self.spent += self.price(wanted)
+        wanted.values[...] = values  # a copy, since the buyer may alter it
+        self.spent += price
         self.record._add(wanted._replace(values=values))
 
     def prepaid(self) -> Order:

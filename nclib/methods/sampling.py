@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nclib.core import validate
 from nclib.core.model import affordable
@@ -63,7 +64,8 @@ def split_budget(oracle: Oracle, d: int, *, distinct: bool) -> int:
 
 def entries_left(oracle: Oracle) -> int:
     """How many distinct entries the rest of the budget buys; at least one."""
-    count = affordable(funds(oracle), oracle.model.entry_cost)
+    count = affordable(oracle.remaining, oracle.model.entry_cost)
+    count += len(oracle.prepaid.entries[0])
     if count == 0:
         raise BudgetError(
             f"budget={oracle.remaining:g} buys no entry: "
@@ -77,8 +79,10 @@ def buy_entries(
 ) -> tuple[Array, Array, Array]:
     """Buy ``count`` distinct entries uniformly at random: rows, columns and values."""
     m, n = oracle.shape
-    held_i, held_j = oracle.prepaid.entries
-    i, j = np.divmod(_distinct(m * n, count, held_i * n + held_j, rng), n)
+    held, skipped = (
+        i * n + j for i, j in (oracle.prepaid.entries, oracle.measurements.skipped)
+    )
+    i, j = np.divmod(_distinct(m * n, count, held, rng, skipped), n)
     return answered(oracle, i, j)
 
 
@@ -96,11 +100,17 @@ def buy_cross(
     return j, patched(oracle.columns(j)), i, patched(oracle.rows(i))
 
 
-def _distinct(size: int, count: int, held: Array, rng: np.random.Generator) -> Array:
-    """A uniform sample, into which those that a resumed oracle has paid for are swapped."""
+def _distinct(
+    size: int, count: int, held: Array, rng: np.random.Generator, free: ArrayLike = ()
+) -> Array:
+    """A uniform sample, into which those that a resumed oracle has paid for are swapped.
+
+    They take the places of others that would have to be paid for, so not of ``free`` ones.
+    """
     drawn = rng.choice(size, count, replace=False)
     if len(held):
-        missed, spare = np.setdiff1d(held, drawn), np.flatnonzero(~np.isin(drawn, held))
+        missed = np.setdiff1d(held, drawn)
+        spare = np.flatnonzero(~np.isin(drawn, held) & ~np.isin(drawn, free))
         drawn[spare[: len(missed)]] = missed[: len(spare)]
     return drawn
 
