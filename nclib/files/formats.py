@@ -7,13 +7,14 @@ import re
 import struct
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
-from nclib.core import validate
 from nclib.core.validate import Array
 from nclib.files.cells import Row, Stored
 
@@ -21,6 +22,12 @@ MAX_BYTES = 100_000_000
 MAX_CELLS = 5_000_000
 NPY, MATLAB = b"\x93NUMPY", re.compile(rb"MATLAB \d\.\d MAT-file")
 MARKET = re.compile(r"(?s:.{0,1000}?\n)??\s*%%?MatrixMarket", re.I)
+MARKET_KIND = re.compile(
+    r"matrix (array(?! pattern)|coordinate) (?:unsigned-)?(real|double|integer|pattern) "
+    r"(general|symmetric|hermitian|skew-symmetric)(?: .*)?"
+)
+# NumPy's code for each of MATLAB's types of data, by its number.
+TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16), "bBhHiIfdqQB"))
 XLSX, XLS = WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SUPPORTED = "Save the matrix as CSV, TSV, whitespace-separated text, xlsx, npy, mtx or mat."
 DAMAGED_MATLAB = "the file is damaged, or in format 7.3: save it with MATLAB's option -v7"
@@ -57,68 +64,95 @@ def read_bytes(path: Path) -> bytes:
 def read_npy(content: bytes) -> Array:
     """A saved array of real numbers, checked from its header before it is loaded."""
     stream, npy = io.BytesIO(content), np.lib.format
-    try:
+    with _damage("the npy file is damaged: save it again"):
         first = npy.read_magic(stream) == (1, 0)
         read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
         shape, _, dtype = read(stream)
-    except Exception:  # NumPy lets the errors of Python's own parser through
-        raise ValueError("the npy file is damaged: save it again") from None
     if dtype.kind not in "biuf":
         raise ValueError(
             f"the array has type {dtype}: it must hold real numbers, and pickled objects "
             "are never loaded. Save it with numpy.save(path, A.astype(float))."
         )
     _check_shape(shape)
-    if len(content) - stream.tell() < math.prod(shape) * dtype.itemsize:
-        raise ValueError("the npy file is cut short: save it again")
-    return np.load(io.BytesIO(content), allow_pickle=False).astype(float, order="C")
+    with _damage("the npy file is cut short or damaged: save it again"):
+        return np.load(io.BytesIO(content), allow_pickle=False).astype(float, order="C")
 
 
 def read_market(text: str) -> Array:
-    """A MatrixMarket file. As that format lays down, a cell that is not listed is zero."""
-    from scipy.io import mminfo, mmread
+    """A MatrixMarket file, in which a cell that is not listed is zero.
 
-    banner, _, body = MARKET.sub("%%MatrixMarket", text, count=1).partition("\n")
-    body = re.sub(r"(?m)^\s*%.*", "", body).strip()
-    content = f"{banner}\n{body}\n".encode()
-    try:
-        m, n, entries, form, field, _ = mminfo(io.BytesIO(content))
-        _check_shape((m, n))
-        check_size(f"the file lists {entries:,} entries", cells=entries)
-        # SciPy reads as much of a line as makes a number, and ignores the rest.
-        real = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan)"
-        value = {"integer": r"[-+]?\d+", "pattern": "", "complex": ".*"}.get(field, real)
-        entry = rf"\d+\s+\d+\b\s*{value}" if form == "coordinate" else value
-        if odd := re.search(rf"(?i)\n(?![ \t]*({entry})?[ \t\r]*(\n|$))(.*)", body):
-            raise ValueError(f"{odd[3][:40]!r} is not an entry of type {field}")
-        matrix = mmread(io.BytesIO(content))
-    except (ValueError, OverflowError) as error:
-        raise ValueError(f"as a MatrixMarket file: {error}") from None
-    if form == "coordinate" and matrix.nnz > matrix.tocsr().nnz:
-        raise ValueError("the MatrixMarket file lists a cell twice: keep one value")
-    return _dense(matrix)
+    SciPy's readers of this format and of MATLAB's trust the file, and a bad one ends Python.
+    """
+    banner, _, body = MARKET.sub("", text, count=1).lower().partition("\n")
+    if not (declared := MARKET_KIND.fullmatch(" ".join(banner.split()))):
+        raise ValueError(f"a MatrixMarket {banner.strip()[:60]!r} is not a real matrix")
+    form, field, symmetry = declared.groups()
+    listed, skew = form == "coordinate", symmetry == "skew-symmetric"
+    size, _, body = re.sub("%.*", "", body).strip().partition("\n")
+    if not re.fullmatch(r"\+?\d+\s+" * (2 + listed), size + " ", re.A):
+        raise ValueError(f"{size[:40]!r} is not the size line of a MatrixMarket {form}")
+    m, n, *entries = map(int, size.split())
+    _check_shape((m, n))
+    if symmetry != "general" and m != n:
+        raise ValueError(f"the size is {m} x {n}, but a {symmetry} matrix is square")
+    stored = m * n if symmetry == "general" else n * (n + 1) // 2 - n * skew
+    count = entries[0] if listed else stored
+    check_size(f"the file lists {count:,} entries", cells=count)
+
+    real = r"[-+]?(?:(?:\d++\.?\d*+|\.\d+)(?:[ed][-+]?\d+)?|nan)"
+    value = {"integer": [r"[-+]?\d+"], "pattern": []}.get(field, [real])
+    parts = [r"\+?\d+"] * 2 * listed + value
+    entry = r"[ \t]+".join(parts)
+    if odd := re.search(rf"(?am)^(?![ \t]*+({entry})?[ \t]*$)(.*)", body):
+        raise ValueError(f"{odd[2][:40]!r} is not an entry of type {field}")
+    numbers = np.fromstring(body.strip().replace("d", "e"), sep=" ").reshape(-1, len(parts))
+    if len(numbers) != count:
+        raise ValueError(
+            f"too {'few' if len(numbers) < count else 'many'} values: the file has "
+            f"{len(numbers):,}, and its MatrixMarket header calls for {count:,}"
+        )
+    if listed:
+        if ((numbers[:, :2] < 1) | (numbers[:, :2] > [m, n])).any():
+            raise ValueError(f"a MatrixMarket entry lies outside the {m} x {n} matrix")
+        i, j = numbers[:, :2].T.astype(int) - 1
+    else:  # column by column, and of a symmetric matrix only the lower triangle
+        j, i = (
+            np.divmod(range(count), m)
+            if symmetry == "general"
+            else np.triu_indices(n, skew)
+        )
+    values = numbers[:, -1] if value else np.ones(count)
+    if skew and values[i == j].any():
+        raise ValueError("a skew-symmetric matrix has only zeros on its diagonal")
+    if symmetry != "general":
+        off = i != j
+        i, j = np.r_[i, j[off]], np.r_[j, i[off]]
+        values = np.r_[values, -values[off] if skew else values[off]]
+    return _scatter((m, n), i, j, values)
 
 
 def read_matlab(content: bytes, variable: str | None) -> Array:
     """The named variable of a MATLAB file, or the only one that is a matrix of numbers."""
-    from scipy.io import loadmat, whosmat
-
-    try:
-        at, size, order = 128, 0, "<" if content[126:128] == b"IM" else ">"
-        while at < len(content) and size <= MAX_BYTES:  # each variable is packed alone
-            kind, length = struct.unpack_from(f"{order}II", content, at)
-            part, at = content[at + 8 : at + 8 + length], at + 8 + length
-            size += len(
-                zlib.decompressobj().decompress(part, MAX_BYTES + 1) if kind == 15 else part
-            )
-        listed = whosmat(io.BytesIO(content)) if size <= MAX_BYTES else []
-    except Exception:  # SciPy raises errors of many types
-        raise ValueError(DAMAGED_MATLAB) from None
-    check_size(f"the file unpacks to at least {size:,} bytes", size)
-    numeric = re.compile(r"double|single|u?int\d+|logical|sparse")
-    shapes = {name: shape for name, shape, kind in listed if numeric.fullmatch(kind)}
-    names = [name for name in shapes if min(shapes[name]) > 1] or list(shapes)
-    if not names:
+    order, room = "<" if content[126:128] == b"IM" else ">", MAX_BYTES
+    shapes, arrays = {}, {}
+    with _damage(DAMAGED_MATLAB):
+        if struct.unpack_from(f"{order}H", content, 124) != (0x100,):
+            raise ValueError(DAMAGED_MATLAB)
+        for kind, part in _elements(content[128:], order):
+            if kind == 15:  # compressed
+                part = zlib.decompressobj().decompress(part, room + 1)
+                if (room := room - len(part)) < 0:
+                    break
+                [(_, part)] = _elements(part, order)
+            items = (np.frombuffer(x, order + TYPES[k]) for k, x in _elements(part, order))
+            flags = int(next(items)[0])
+            if 5 <= flags % 256 <= 15:  # the classes of numbers, of which 5 is sparse
+                shape, name = tuple(map(int, next(items))), bytes(next(items)).decode()
+                shapes[name], arrays[name] = shape, (flags, items)
+    check_size("the file unpacks to too many bytes", MAX_BYTES - room)
+    shapes.pop("", None)  # MATLAB's own records
+    names = [name for name, shape in shapes.items() if 1 not in shape and 0 not in shape]
+    if not (names := names or list(shapes)):
         raise ValueError("no variable is an array of numbers: save the matrix by itself")
     if variable is None and len(names) > 1:
         raise ValueError(
@@ -126,12 +160,40 @@ def read_matlab(content: bytes, variable: str | None) -> Array:
         )
     if (variable := variable or names[0]) not in shapes:
         raise ValueError(f"variable={variable!r}: it must be one of {list(shapes)}")
-    _check_shape(shapes[variable])
+    shape, (flags, items) = shapes[variable], arrays[variable]
+    _check_shape(shape)
+    if flags & 0x800:
+        raise ValueError(f"{variable} is complex: its entries must be real numbers")
+    with _damage(DAMAGED_MATLAB):
+        if flags % 256 != 5:
+            return next(items).reshape(shape, order="F").astype(float, order="C")
+        i, starts = next(items), next(items)
+        values = np.ones(len(i)) if flags & 0x200 else next(items)  # logical, or not
+        j = np.searchsorted(starts, np.arange(len(i[: starts[-1]])), side="right") - 1
+        if len(starts) != shape[1] + 1 or len(j) != starts[-1] or min(np.diff(starts)) < 0:
+            raise ValueError(DAMAGED_MATLAB)
+        return _scatter(shape, i[: len(j)], j, values[: len(j)])
+
+
+def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
+    """The type and the bytes of each of a series of MATLAB's data elements."""
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        if kind >> 16:  # a small element has its size and its data in the tag
+            (size, kind), start, at = divmod(kind, 2**16), at + 4, at + 8
+        else:
+            start, at = at + 8, at + 8 + size + (0 if kind == 15 else -size % 8)
+        yield kind, struct.unpack_from(f"{size}s", data, start)[0]
+
+
+@contextmanager
+def _damage(message: str) -> Iterator[None]:
+    """Report any failure to parse as damage, since parsers raise errors of many types."""
     try:
-        matrix = loadmat(io.BytesIO(content), variable_names=[variable])[variable]
+        yield
     except Exception:
-        raise ValueError(DAMAGED_MATLAB) from None
-    return _dense(matrix)
+        raise ValueError(message) from None
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -142,9 +204,12 @@ def _check_shape(shape: tuple[int, ...]) -> None:
     check_size(f"the array is {shape[0]:,} x {shape[1]:,}", cells=math.prod(shape))
 
 
-def _dense(matrix: Any) -> Array:
-    matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
-    return np.ascontiguousarray(validate.array("the matrix", matrix, missing=True))
+def _scatter(shape: tuple[int, ...], i: Array, j: Array, values: Array) -> Array:
+    """The matrix with these values in these cells, and zeros elsewhere."""
+    places = np.ravel_multi_index((i, j), shape)
+    if len(np.unique(places)) < len(places):
+        raise ValueError("the file lists a cell twice: keep one value")
+    return np.bincount(places, values, math.prod(shape)).reshape(shape).astype(float)
 
 
 def read_sheet(content: bytes, sheet: str | None) -> list[Row]:
