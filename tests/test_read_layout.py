@@ -1,10 +1,9 @@
 """Never a silent misread: data is not dropped, and headings and summaries are not kept.
 
-A case marked with an option must be refused with that option named first, and must then
-read rightly with it. A case without one must read rightly as it is.
+A case marked with options must be refused with just those as its first advice, and must
+then read rightly with them. A case without any must read rightly as it is.
 """
 
-import ast
 import csv
 import io
 import re
@@ -17,6 +16,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from nclib.files import read_matrix, read_table
+from reading import follow
 
 nan = np.nan
 A = [[5.13, 4.87, 5.64, 5.1], [6.3, 5.95, 4.3, 3.73], [2.67, 4.78, 3.75, 4.27]]
@@ -73,9 +73,9 @@ CASES = {
         [[nan, *row] for row in A],
     ),
     # Words that clearly are not
-    "units": (HEAD + "depth,mg/L,µg,(%),°C\n" + BODY, None, A),
-    "units, no labels": ("a,b,c,d\nkg,kg,m/s,ppm\n" + BARE, None, A),
-    "two levels": ("group,x,x,y,y\nside,left,right,left,right\n" + BODY, None, A),
+    "units": (HEAD + "depth,mg/L,µg,(%),°C\n" + BODY, "header", A),
+    "units, no labels": ("a,b,c,d\nkg,kg,m/s,ppm\n" + BARE, "header", A),
+    "two levels": ("group,x,x,y,y\nside,left,right,left,right\n" + BODY, "header", A),
     "metadata": ("Operator,Kim,,,\nGain,25,,,\n" + HEAD + BODY, None, A),
     "ragged metadata": ("Run 7\nGain,25\n" + HEAD + BODY, None, A),
     "two label columns": (
@@ -85,7 +85,7 @@ CASES = {
     ),
     "a column of groups": (
         "id," + HEAD + lines(A, ["g1,x", "g2,x", "g3,y"]),
-        "skip_columns",
+        None,
         A,
     ),
     "one group": ("group,a,b,c,d\n" + lines(A, ["control"] * 3), None, A),
@@ -98,21 +98,25 @@ CASES = {
     "a section's title": (HEAD + "Controls,,,,\n" + BODY, "keep_summaries", A),
     "a named empty row": (HEAD + "g9,,,,\n" + BODY, None, HOLE),
     # Comments
-    "row commented out": (HEAD + BODY.replace("g1", "# g7,9,9,9,9\ng1"), None, A),
-    "without a space": (HEAD + "#g7,9,9,9,9\n" + BODY, None, A),
+    "row commented out": (
+        HEAD + BODY.replace("g1", "# g7,9,9,9,9\ng1"),
+        "keep_summaries",
+        A,
+    ),
+    "without a space": (HEAD + "#g7,9,9,9,9\n" + BODY, "keep_summaries", A),
     "bare row commented out": ("#9,9,9,9\n" + BARE + "#1.5,2,3,4\n", None, A),
     "away from the edge": (
         lines([[HEAD[:-1]], ["# g7,9,9,9,9"], *map(str.split, BODY.split())], [""] * 5),
-        None,
+        "keep_summaries",
         A,
     ),
     "more comments than rows": ("# 1,2,3,4\n" * 5 + BARE, None, A),
     "other marks": ("% 1,2,3,4\n" + BARE + "// 1,2,3,4\n", None, A),
-    "comment as header": ("#OTU,1,2,3,4\n" + BODY, None, A),
+    "comment as header": ("#OTU,1,2,3,4\n" + BODY, "header", A),
     "names with a hash": (HEAD + lines(A, ["#1", "#2", "#3"]), None, A),
     "one name with a hash": (HEAD + lines(A, ["ref", "#2", "#3"]), None, A),
     "a doubtful mark": (HEAD + "!g7,9,9,9,9\n" + BODY, "keep_summaries", A),
-    "a percentage": (HEAD + BODY + "% fat,9,8,9,7\n", "skip_footer", A),
+    "a percentage": (HEAD + BODY + "% fat,9,8,9,7\n", "keep_summaries", A),
     "a count": (HEAD + "# of cells,9,8,9,7\n" + BODY, "keep_summaries", A),
     # Headers of numbers
     "rounded dilutions": ("1.23,3.7,11.1,33.3\n" + lines(RISING), "header", RISING),
@@ -139,7 +143,11 @@ CASES = {
     "named levels": ("arm,x,x,y,y\nrep,1,2,1,2\n" + BODY, "header", A),
     "levels, no labels": ("x,x,y,y\n1,2,1,2\n" + BARE, "header", A),
     "numbers under names": ("a,b,c,d\n400,410,420,430\n" + BARE, "header", A),
-    "a numeric name": ("line,p,70412,q,r\n" + lines(A, ["c1", 4410, "c3"]), None, A),
+    "a numeric name": (
+        "line,p,70412,q,r\n" + lines(A, ["c1", 4410, "c3"]),
+        "skip_rows labels",
+        A,
+    ),
     "mostly numeric names": ("line,p,70412,881,9\n" + BODY, "header", A),
     # Labels of numbers
     "years": ("y,a,b,c,d\n" + lines(COUNTS, [1990, 1994, 1995, 1999]), "labels", COUNTS),
@@ -164,49 +172,53 @@ CASES = {
     ),
     "mostly numeric labels": (HEAD + lines(A, [4410, "c2", 881]), "labels", A),
     # Summaries
-    "mean and SD": (HEAD + BODY + "Mean,1,2,3,4\nSD,4,3,2,1\n", "skip_footer", A),
+    "mean and SD": (HEAD + BODY + "Mean,1,2,3,4\nSD,4,3,2,1\n", "keep_summaries", A),
     "n, mean, range": (
         HEAD + BODY + "n,3,3,3,3\nAverage (all),1,2,3,4\nMax,7,7,7,7\n# end\n",
-        "skip_footer",
+        "keep_summaries",
         A,
     ),
-    "n alone": (HEAD + BODY + "n,3,3,3,3\n", "skip_footer", A),
-    "a column that counts": (lines([[*row, 4] for row in A]), "skip_columns", A),
-    "a sum in any language": (HEAD + BODY + "Yhteensä," + SUMS, "skip_footer", A),
-    "a sum with no name": (BARE + SUMS, "skip_footer", A),
-    "a mean with no name": (BARE + lines([np.mean(A, axis=0).round(2)]), "skip_footer", A),
+    "n alone": (HEAD + BODY + "n,3,3,3,3\n", "keep_summaries", A),
+    "a column that counts": (lines([[*row, 4] for row in A]), "keep_summaries", A),
+    "a sum in any language": (HEAD + BODY + "Yhteensä," + SUMS, "keep_summaries", A),
+    "a sum with no name": (BARE + SUMS, "keep_summaries", A),
+    "a mean with no name": (
+        BARE + lines([np.mean(A, axis=0).round(2)]),
+        "keep_summaries",
+        A,
+    ),
     "a total on top": (HEAD + "Total," + SUMS + BODY, "keep_summaries", A),
     "a subtotal": (HEAD + BODY.replace("g2", "Subtotal,1,2,3,4\ng2"), "keep_summaries", A),
     "a column of totals": (
         "a,b,c,d,Row total\n" + lines([[*row, 1] for row in A]),
-        "skip_columns",
+        "keep_summaries",
         A,
     ),
-    "a column of sums": (lines([[*r, sum(r)] for r in COUNTS]), "skip_columns", COUNTS),
+    "a column of sums": (lines([[*r, sum(r)] for r in COUNTS]), "keep_summaries", COUNTS),
     **{
         f"{name} in any language": (
             HEAD + BODY + lines([statistic(A, axis=0).round(3)], ["Tulos"]),
-            "skip_footer",
+            "keep_summaries",
             A,
         )
         for name, statistic in STATISTICS.items()
     },
     "a column of spreads": (
         lines([[*row, np.std(row).round(2)] for row in A]),
-        "skip_columns",
+        "keep_summaries",
         A,
     ),
-    "a spread by name": (HEAD + BODY + "RSD (%),4,3,2,1\n", "skip_footer", A),
-    "the one row with no label": (HEAD + BODY + ",4,3,2,1\n", "skip_footer", A),
+    "a spread by name": (HEAD + BODY + "RSD (%),4,3,2,1\n", "keep_summaries", A),
+    "the one row with no label": (HEAD + BODY + ",4,3,2,1\n", "keep_summaries", A),
     "a sum on top": (HEAD + "World," + SUMS + BODY, "keep_summaries", A),
     "a column of classes": (
         "a,b,c,d,class\n" + lines([[*row, 1] for row in A]),
-        "skip_columns",
+        "keep_summaries",
         A,
     ),
-    "a setting below": (HEAD + BODY + "Gain,25,,,\n", "skip_footer", A),
-    "a setting above": ("Gain,25,,,\n" + BODY, "keep_summaries", A),
-    "a padded size line": ("3,4,,\n" + BARE, "keep_summaries", A),
+    "a setting below": (HEAD + BODY + "Gain,25,,,\n", "keep_summaries", A),
+    "a setting above": ("Gain,25,,,\n" + BODY, "skip_rows", A),
+    "a padded size line": ("3,4,,\n" + BARE, "skip_rows", A),
     "a sample that stops short": (
         HEAD + BODY + "g3,2.5,,,\n",
         None,
@@ -239,21 +251,13 @@ def save(folder, text, kind):
     return path
 
 
-def first_option(path):
-    with pytest.raises(ValueError) as refusal:
-        read_matrix(path)
-    name, value = re.search(r"Pass (\w+)=(\[.*?\]|'.*?'|\w+)", str(refusal.value)).groups()
-    return {name: ast.literal_eval(value)}
-
-
 @pytest.mark.parametrize("kind", [",", "\t", "xlsx"])
 @pytest.mark.parametrize("case", CASES)
 def test_read_rightly_or_after_the_first_advice(tmp_path, case, kind):
-    text, option, expected = CASES[case]
-    path = save(tmp_path, text, kind)
-    options = first_option(path) if option else {}
-    assert list(options) == ([option] if option else [])
-    assert_array_equal(read_matrix(path, **options), expected)
+    text, asked, expected = CASES[case]
+    values, options = follow(save(tmp_path, text, kind))
+    assert " ".join(options) == (asked or "")
+    assert_array_equal(values, expected)
 
 
 @pytest.mark.parametrize(
@@ -345,14 +349,7 @@ def test_two_levels_as_pandas_saves_them(tmp_path, suffix, levels, index):
     columns = pd.MultiIndex.from_product([["x", "y"], [1, 2]], names=levels)
     frame, path = pd.DataFrame(A, index, columns), tmp_path / f"a.{suffix}"
     frame.to_csv(path) if suffix == "csv" else frame.to_excel(path)
-    options = {}
-    for _ in range(4):
-        try:
-            return assert_array_equal(read_matrix(path, **options), A)
-        except ValueError as error:
-            name, value = re.search(r"Pass (\w+)=(\w+)", str(error)).groups()
-            options[name] = ast.literal_eval(value)
-    pytest.fail(f"not read with {options}")
+    assert_array_equal(follow(path)[0], A)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,11 +15,12 @@ import numpy as np
 from nclib.core import validate
 from nclib.core.validate import Array
 from nclib.files import formats, text
-from nclib.files.cells import Spelling
+from nclib.files.cells import Question, Spelling
 from nclib.files.layout import Layout
 from nclib.files.table import Table
 
 __all__ = ["Table", "read_matrix", "read_table"]
+COUNTS = ("header", "labels", "skip_rows", "skip_footer")
 
 
 def read_matrix(
@@ -42,7 +44,7 @@ def read_matrix(
 
     Titles, comments, a header and labels are left out; :func:`read_table` says which.
     An option left at None is worked out from the file; where the file could be read in
-    two ways, the error names the option that settles it. Nothing is unpickled. The limit
+    two ways, the error names the options that settle it. Nothing is unpickled. The limit
     is 100 MB (once unpacked) and 5 million cells.
 
     Parameters
@@ -110,40 +112,56 @@ def read_table(
     {'row 1': 'header', 'column 1': 'labels'}
     """
     chosen, file = _checked(options, more), Path(path).expanduser()
-    spelling, skip = Spelling(chosen.missing), chosen.skip_rows or 0
     try:
-        content = formats.read_bytes(file)
-        if content.startswith(formats.WORKBOOKS):
-            rows = formats.read_sheet(content, chosen.sheet)[skip:]
-            return Layout(rows, spelling, chosen).table()
-        if content.startswith(formats.NPY):
-            values = formats.read_npy(content)
-        elif formats.MATLAB.match(content):
-            values = formats.read_matlab(content, chosen.variable)
-        elif (
-            formats.MARKET.match(lines := text.decode(content, chosen.encoding))
-            and not skip
-        ):
-            values = formats.read_market(lines)
-        else:
-            rows, chosen.delimiter = text.split(
-                lines, skip, chosen.delimiter, chosen.decimal, spelling
-            )
-            return Layout(rows, spelling, chosen).table()
-        if (
-            chosen.header
-            or chosen.labels
-            or skip
-            or chosen.skip_footer
-            or chosen.skip_columns
-        ):
-            raise ValueError("this format is read whole: slice the array afterwards")
-        return Table(spelling.blank_out(values))
+        return _settle(formats.read_bytes(file), chosen)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
 
 
-def _checked(options: Any, more: dict[str, Any]) -> SimpleNamespace:
+def _settle(content: bytes, options: dict[str, Any]) -> Table:
+    """The table, or one error for all its questions, whose advice has been tried."""
+    asked: list[Question] = []
+    advice: dict[str, Any] = {}
+    while True:
+        try:
+            table = _read(content, SimpleNamespace(**options | advice))
+            break
+        except Question as question:
+            if len(asked) == 8 or question.advice.items() <= advice.items():
+                raise ValueError(f"{question}. Correct the file.") from None
+            asked.append(question.with_traceback(None))
+            advice |= question.advice
+    if not asked:
+        return table
+    listed = ", ".join(f"{name}={value!r}" for name, value in advice.items())
+    raise ValueError(
+        f"{'; '.join(map(str, asked))}. Pass {listed} for this result: {table.summary()} "
+        f"Otherwise: {'; '.join(dict.fromkeys(q.otherwise for q in asked))}."
+    )
+
+
+def _read(content: bytes, options: SimpleNamespace) -> Table:
+    spelling, skip = Spelling(options.missing), options.skip_rows or 0
+    if content.startswith(formats.WORKBOOKS):
+        rows, options.delimiter = formats.read_sheet(content, options.sheet)[skip:], None
+        return Layout(rows, spelling, options).table()
+    if content.startswith(formats.NPY):
+        values = formats.read_npy(content)
+    elif formats.MATLAB.match(content):
+        values = formats.read_matlab(content, options.variable)
+    elif formats.MARKET.match(lines := text.decode(content, options.encoding)) and not skip:
+        values = formats.read_market(lines)
+    else:
+        rows, options.delimiter = text.split(
+            lines, skip, options.delimiter, options.decimal, spelling
+        )
+        return Layout(rows, spelling, options).table()
+    if any(getattr(options, name) for name in (*COUNTS, "skip_columns")):
+        raise ValueError("this format is read whole: slice the array afterwards")
+    return Table(spelling.blank_out(values))
+
+
+def _checked(options: Any, more: dict[str, Any]) -> dict[str, Any]:
     """All the options of :func:`read_matrix`, each valid."""
     for parse in (json.loads, ast.literal_eval):
         with suppress(ValueError, SyntaxError, TypeError):
@@ -163,19 +181,17 @@ def _checked(options: Any, more: dict[str, Any]) -> SimpleNamespace:
             )
         if name in ("header", "labels") and isinstance(value, bool | np.bool_):
             given[name] = bool(value)
-        elif name in ("header", "labels", "skip_rows", "skip_footer") and value is not None:
+        elif name in COUNTS and value is not None:
             why = "" if "skip" in name else "or True or False"
-            validate.integer(name, value, 0, 10**6, why)
+            given[name] = validate.integer(name, value, 0, 10**6, why)
         elif name.startswith("keep_") and value not in (None, True, False):
             raise ValueError(f"{name}={value!r}: it must be True, False or None")
-    chosen = SimpleNamespace(**given)
-    if chosen.decimal not in (None, ".", ","):
-        raise ValueError(f"decimal={chosen.decimal!r}: it must be '.', ',' or None")
-    mark = chosen.delimiter = "\t" if chosen.delimiter == r"\t" else chosen.delimiter
-    if mark is not None and not (
-        isinstance(mark, str) and len(mark) == 1 and mark not in '"\r\n'
-    ):
+        elif name in ("missing", "skip_columns"):
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            given[name] = list(value) if several else [value]
+    if given["decimal"] not in (None, ".", ","):
+        raise ValueError(f"decimal={given['decimal']!r}: it must be '.', ',' or None")
+    mark = given["delimiter"] = "\t" if given["delimiter"] == r"\t" else given["delimiter"]
+    if mark is not None and not (isinstance(mark, str) and re.fullmatch(r'[^"\r\n]', mark)):
         raise ValueError(f"delimiter={mark!r}: it must be one character, such as ';'")
-    columns = chosen.skip_columns
-    chosen.skip_columns = list(columns) if isinstance(columns, Iterable) else [columns]
-    return chosen
+    return given

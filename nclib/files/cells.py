@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import NamedTuple
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,13 +28,25 @@ def _number(point: str, comma: str) -> re.Pattern[str]:
 NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 PLAIN = {".": re.compile(r"[-+0-9eE.]*"), ",": re.compile(r"[-+0-9eE,]*")}
 TO_PYTHON = str.maketrans(",−–dD", ".--ee")
-# Not numbers, but not names either: a line of these is reported, never taken for a heading.
-NEARLY = re.compile(
-    r"[-+−(<>~$€£¥ ]*\d[\d.,]*[ \xa0]?[%$€£)*]+|[-+−(]*[(<>~$€£¥][- ]*\d[\d.,]*"
-    r"|[-+]?(?:inf|infinity|∞)|#[a-z/0]+[!?]|=.+|[-+\d.,]+ ?±.*|true|false|trace"
-    r"|[<>] ?[a-z.]+|n[./]?[dq]\.?|b\.?[dq]\.?l\.?|b?l?lo?[dq]|(not|below) (det|lo[dq]).*",
+# Digits with no word among them are data, even if damaged, as 5% and 0.5-1.2 are.
+FIGURES = re.compile(r"[^\w#]*\d([\W\d]|(?<=[\d.])[eEdD](?=[-+\d]))*")
+# But a date, a time, or a code or range such as 10-20, is a name.
+DATE = re.compile(r"\d+([-/:]\d+)+(\.\d+| [\d:.+-]+)?|\d\d?\.\d\d?\.\d{2,4}( [\d:]+)?")
+# Words that stand where a measurement should.
+RESULT = re.compile(
+    r"lost|fail(ed)?|err(or)?|over(flow|load)?|sat(urated)?|absent|invalid|void|trace|true"
+    r"|false|unknown|pending|undet.*|n\W?[dqrt]\W?|b\.?[dq]\.?l\.?|b?l?lo?[dq]|(not|below) .*"
+    r"|[<>=].+|[-+]?inf(inity)?|#[a-z/0]+[!?]|\W+",
     re.I,
 )
+
+
+class Question(ValueError):
+    """A doubt, what to do ``otherwise``, and the options that give the likelier reading."""
+
+    def __init__(self, cause: str, otherwise: str, **advice: Any):
+        super().__init__(cause)
+        self.otherwise, self.advice = otherwise, advice
 
 
 class Stored(str):
@@ -50,40 +63,27 @@ class Row(NamedTuple):
 class Spelling:
     """How a file writes numbers and missing values."""
 
-    def __init__(self, missing: str | float | Iterable[str | float] | None):
-        single = isinstance(missing, str) or not isinstance(missing, Iterable)
-        given = [missing] if single else list(missing)  # type: ignore[arg-type]
-        words = {str(word).strip().lower() for word in given}
+    def __init__(self, missing: Iterable[str | float]):
+        words = {str(word).strip().lower() for word in missing}
         self.words = MISSING | words
         self.codes = [float(w) for w in words if re.fullmatch(r"-?\d+\.?\d*(e.?\d+)?", w)]
 
     def kind(self, cell: str) -> str:
-        """``"blank"``, ``"missing"``, ``"number"`` or ``"text"``."""
+        """``"blank"``, ``"missing"``, ``"number"`` (perhaps a damaged one) or ``"text"``."""
         if cell.lower() in self.words:
             return "missing" if cell else "blank"
-        numeric = any(p.fullmatch(cell) for p in (*NUMBER.values(), NEARLY))
-        return "number" if numeric else "text"
+        return "number" if FIGURES.fullmatch(cell) and not DATE.fullmatch(cell) else "text"
 
-    def count(self, cells: list[str]) -> Counter[str]:
-        """How many cells there are of each kind."""
-        return Counter(map(self.kind, cells))
-
-    def has_number(self, cells: list[str]) -> bool:
+    def has_number(self, cells: Iterable[str]) -> bool:
         """Whether any cell is a number."""
         return any(self.kind(cell) == "number" for cell in cells)
 
-    def are_names(self, cells: list[str]) -> bool:
-        """Whether the cells are words, but for a few that may be names made of digits."""
-        words = {cell for cell in cells if self.kind(cell) == "text"}
-        others = [cell for cell in cells if self.kind(cell) == "number"]
-        # 70412 may well be a name, and "Nd" or "true" more so; 2.5 hardly.
-        doubt = (0.9 if c.isalpha() else 1 if c.isdigit() and c[2:] else 3 for c in others)
-        return len(words) > sum(doubt)
-
-    def remark(self, cell: str) -> bool:
-        """Whether a line that starts with this cell is marked as a comment."""
-        marked = cell.startswith(("#", "//", "% ", "%%")) or cell == "%"
-        return marked and self.kind(cell) == "text"
+    def are_names(self, cells: Iterable[str], odds: int = 10) -> bool:
+        """Whether words outnumber numbers by these odds, and most are not results."""
+        kinds = [self.kind(cell) for cell in cells]
+        words = [cell for cell, kind in zip(cells, kinds) if kind == "text"]
+        wordy = len(words) > max(odds * kinds.count("number"), kinds.count("missing"))
+        return wordy and 2 * sum(bool(RESULT.fullmatch(w)) for w in words) <= len(words)
 
     def blank_out(self, values: Array) -> Array:
         """Turn the numbers that stand for "missing" into NaN."""
@@ -95,66 +95,48 @@ class Spelling:
             raise ValueError("every cell is missing: at least one must be a number")
         return values
 
-    def numbers(
-        self,
-        rows: list[Row],
-        columns: list[int],
-        decimal: str | None,
-        delimiter: str | None,
-    ) -> Array:
-        """The cells as an array, infinite where bad; ``columns`` are counted from 1."""
-        decimal = decimal or _decimal_mark(rows, columns, delimiter)
-        values = np.zeros((len(rows), len(columns)))
-        bad = 0
-        for out, row in zip(values, rows):
-            if PLAIN[decimal].fullmatch("".join(row.cells)):
-                with suppress(ValueError):
-                    out[:] = [float(c.replace(",", ".") or "nan") for c in row.cells]
-                    continue
-            out[:] = [self._value(cell, decimal) for cell in row.cells]
-            bad += int(np.isinf(out).any())
-            if bad > 100:  # enough to tell what is wrong
-                break
-        return values
+    def numbers(self, cells: list[str], decimal: str) -> list[float]:
+        """The cells' values: NaN where missing, and infinite where bad."""
+        if PLAIN[decimal].fullmatch("".join(cells)):  # the usual case, quickly
+            with suppress(ValueError):
+                return [float(cell.replace(",", ".") or "nan") for cell in cells]
+        return [self._value(cell, decimal) for cell in cells]
 
     def _value(self, cell: str, decimal: str) -> float:
-        """The cell's number: NaN if it is missing, infinity if it is bad."""
         if cell.lower() in self.words:
             return math.nan
         if isinstance(cell, Stored):
             return float(cell)
-        match = NUMBER[decimal].fullmatch(cell)
-        if not match:
+        if not (match := NUMBER[decimal].fullmatch(cell)):
             return math.inf
-        digits = cell.replace(match["group"] or " ", "")
-        return float(digits.translate(TO_PYTHON))
+        return float(cell.replace(match["group"] or " ", "").translate(TO_PYTHON))
 
 
-def _decimal_mark(rows: list[Row], columns: list[int], delimiter: str | None) -> str:
+def decimal_mark(rows: list[Row], delimiter: str | None) -> str:
     """The mark that most cells need; ``1,234`` can be read with either and has no vote."""
-    if delimiter != ";" and not any("," in "".join(row.cells) for row in rows):
-        # Here 1.234 is a decimal, unless it stands among whole numbers that have no point.
-        whole = (cell.isdigit() for row in rows[1:100] for cell in row.cells[1:])
-        if delimiter in (",", " ") or not any(whole):
-            return "."
-    votes: Counter[str] = Counter()
-    doubt = None
-    for row in rows:
-        for column, cell in zip(columns, row.cells):
-            if ("," in cell or "." in cell) and not isinstance(cell, Stored):
-                fits = [mark for mark, number in NUMBER.items() if number.fullmatch(cell)]
-                if len(fits) == 1:
-                    votes[fits[0]] += 1
-                elif fits and not doubt:
-                    doubt = f"row {row.line}, column {column} is {cell!r}"
-        if votes.total() > 1000:
-            break
+    whole = any(cell.isdigit() for row in rows[1:100] for cell in row.cells[1:])
+    commas = delimiter == ";" or any("," in "".join(row.cells) for row in rows)
+    if not commas and (delimiter in (",", " ") or not whole):
+        return "."  # 1.234 is in doubt only among whole numbers that have no point
+    marked = (c for _, cells in rows for c in cells if "," in c or "." in c)
+    texts = (cell for cell in marked if not isinstance(cell, Stored))
+    fits = ((c, [m for m in NUMBER if NUMBER[m].fullmatch(c)]) for c in texts)
+    doubt, votes = "", Counter[str]()
+    for cell, marks in takewhile(lambda _: votes.total() < 1000, fits):
+        votes.update(marks if len(marks) == 1 else ())
+        doubt = doubt or (cell if marks else "")
     if doubt and not votes:
-        raise ValueError(
-            f"{doubt}, where the mark may separate decimals or thousands. "
-            "Pass decimal='.' or decimal=',' to say which is the decimal mark."
-        )
+        likely, other = ",." if (delimiter == ";" if whole else "," in doubt) else ".,"
+        cause = f"the mark in {doubt!r} may set off decimals or thousands"
+        raise Question(cause, f"decimal={other!r}", decimal=likely)
     return "," if votes[","] > votes["."] else "."
+
+
+def tokens(cells: list[str]) -> tuple[int, int]:
+    """How many numbers and words a line has, however it was split. A date is a word."""
+    text = re.sub(rf"(?<![\d.+-])({DATE.pattern})(?![\d.])", "date", " ".join(cells))
+    found = re.findall(r"(\d+(?:[.,]\d+)?(?:[eEdD][-+]?\d+)?)|\w+", text)
+    return len(found) - found.count(""), found.count("")
 
 
 def shown(cell: str) -> str:

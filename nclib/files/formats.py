@@ -41,10 +41,14 @@ UNREAD_CELL = re.compile(
 )
 
 
+class TooLarge(ValueError):
+    """A file that is past the limit."""
+
+
 def check_size(what: str, size: int = 0, cells: int = 0) -> None:
     """Refuse what is past the limit."""
     if size > MAX_BYTES or cells > MAX_CELLS:
-        raise ValueError(
+        raise TooLarge(
             f"{what}, past the limit of {MAX_BYTES // 10**6} MB and {MAX_CELLS:,} cells. "
             "Save a part of the matrix, or load it yourself and pass nclib the array."
         )
@@ -62,20 +66,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_npy(content: bytes) -> Array:
-    """A saved array of real numbers, checked from its header before it is loaded."""
-    stream, npy = io.BytesIO(content), np.lib.format
-    with _damage("the npy file is damaged: save it again"):
-        first = npy.read_magic(stream) == (1, 0)
-        read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
-        shape, _, dtype = read(stream)
-    if dtype.kind not in "biuf":
-        raise ValueError(
-            f"the array has type {dtype}: it must hold real numbers, and pickled objects "
-            "are never loaded. Save it with numpy.save(path, A.astype(float))."
-        )
-    _check_shape(shape)
-    with _damage("the npy file is cut short or damaged: save it again"):
-        return np.load(io.BytesIO(content), allow_pickle=False).astype(float, order="C")
+    """A saved array of real numbers."""
+    with _damage("the npy file is damaged or a pickle; pickled objects are never loaded"):
+        array = np.load(io.BytesIO(content), allow_pickle=False)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"the array has type {array.dtype}: it must hold real numbers")
+    _check_shape(array.shape)
+    return array.astype(float, order="C")
 
 
 def read_market(text: str) -> Array:
@@ -87,15 +84,15 @@ def read_market(text: str) -> Array:
     if not (declared := MARKET_KIND.fullmatch(" ".join(banner.split()))):
         raise ValueError(f"a MatrixMarket {banner.strip()[:60]!r} is not a real matrix")
     form, field, symmetry = declared.groups()
-    listed, skew = form == "coordinate", symmetry == "skew-symmetric"
+    listed, mirrored, skew = form == "coordinate", symmetry != "general", "skew" in symmetry
     size, _, body = re.sub("%.*", "", body).strip().partition("\n")
     if not re.fullmatch(r"\+?\d+\s+" * (2 + listed), size + " ", re.A):
         raise ValueError(f"{size[:40]!r} is not the size line of a MatrixMarket {form}")
     m, n, *entries = map(int, size.split())
     _check_shape((m, n))
-    if symmetry != "general" and m != n:
+    if mirrored and m != n:
         raise ValueError(f"the size is {m} x {n}, but a {symmetry} matrix is square")
-    stored = m * n if symmetry == "general" else n * (n + 1) // 2 - n * skew
+    stored = n * (n + 1) // 2 - n * skew if mirrored else m * n
     count = entries[0] if listed else stored
     check_size(f"the file lists {count:,} entries", cells=count)
 
@@ -116,15 +113,11 @@ def read_market(text: str) -> Array:
             raise ValueError(f"a MatrixMarket entry lies outside the {m} x {n} matrix")
         i, j = numbers[:, :2].T.astype(int) - 1
     else:  # column by column, and of a symmetric matrix only the lower triangle
-        j, i = (
-            np.divmod(range(count), m)
-            if symmetry == "general"
-            else np.triu_indices(n, skew)
-        )
+        j, i = np.triu_indices(n, skew) if mirrored else np.divmod(range(count), m)
     values = numbers[:, -1] if value else np.ones(count)
     if skew and values[i == j].any():
         raise ValueError("a skew-symmetric matrix has only zeros on its diagonal")
-    if symmetry != "general":
+    if mirrored:
         off = i != j
         i, j = np.r_[i, j[off]], np.r_[j, i[off]]
         values = np.r_[values, -values[off] if skew else values[off]]
@@ -141,25 +134,17 @@ def read_matlab(content: bytes, variable: str | None) -> Array:
         for kind, part in _elements(content[128:], order):
             if kind == 15:  # compressed
                 part = zlib.decompressobj().decompress(part, room + 1)
-                if (room := room - len(part)) < 0:
-                    break
+                room -= len(part)
+                check_size("the file unpacks to too many bytes", MAX_BYTES - room)
                 [(_, part)] = _elements(part, order)
             items = (np.frombuffer(x, order + TYPES[k]) for k, x in _elements(part, order))
             flags = int(next(items)[0])
             if 5 <= flags % 256 <= 15:  # the classes of numbers, of which 5 is sparse
                 shape, name = tuple(map(int, next(items))), bytes(next(items)).decode()
                 shapes[name], arrays[name] = shape, (flags, items)
-    check_size("the file unpacks to too many bytes", MAX_BYTES - room)
     shapes.pop("", None)  # MATLAB's own records
-    names = [name for name, shape in shapes.items() if 1 not in shape and 0 not in shape]
-    if not (names := names or list(shapes)):
-        raise ValueError("no variable is an array of numbers: save the matrix by itself")
-    if variable is None and len(names) > 1:
-        raise ValueError(
-            f"several matrices, {names}. Choose one, as in variable={names[0]!r}."
-        )
-    if (variable := variable or names[0]) not in shapes:
-        raise ValueError(f"variable={variable!r}: it must be one of {list(shapes)}")
+    likely = [name for name, shape in shapes.items() if not {0, 1} & set(shape)]
+    variable = _choose("variable", variable, likely or [*shapes], [*shapes], "matrices")
     shape, (flags, items) = shapes[variable], arrays[variable]
     _check_shape(shape)
     if flags & 0x800:
@@ -192,8 +177,23 @@ def _damage(message: str) -> Iterator[None]:
     """Report any failure to parse as damage, since parsers raise errors of many types."""
     try:
         yield
+    except TooLarge:
+        raise
     except Exception:
         raise ValueError(message) from None
+
+
+def _choose(option: str, given: Any, likely: list[str], names: list[str], what: str) -> str:
+    """The sheet or variable that the caller names, or else the only likely one."""
+    if not names:
+        raise ValueError(f"no {option} is an array of numbers: save the matrix by itself")
+    if given is None and len(likely) > 1:
+        raise ValueError(
+            f"several {what}, {likely}. Pass {option}={likely[0]!r} or another."
+        )
+    if given is not None and str(given) not in names:
+        raise ValueError(f"{option}={given!r}: it must be one of {names}")
+    return (likely or names)[0] if given is None else str(given)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -214,49 +214,25 @@ def _scatter(shape: tuple[int, ...], i: Array, j: Array, values: Array) -> Array
 
 def read_sheet(content: bytes, sheet: str | None) -> list[Row]:
     """The rows of the named worksheet, or of the only visible one with numbers in it."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    try:
+    damaged = f"this is not a workbook, or it is damaged or has a password. {SUPPORTED}"
+    with _damage(damaged):
         sources = _sheet_sources(content) if content.startswith(XLSX) else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-
-        def load(name: str) -> Any:
-            _check_extent(name, sources.get(name, b""))
-            return book.get_sheet_by_name(name)
-
-        if sheet is None:
-            shown = [
-                s for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible
-            ]
-            names = [s.name for s in shown]
-            if len(names) > 1 and sources:
-                with_numbers = [n for n in names if NUMBER_CELL.search(sources[n])]
-                names = with_numbers or [n for n in names if FILLED_CELL.search(sources[n])]
-            elif len(names) > 1:
-                names = [n for n in names if load(n).height]
-            if len(names) > 1:
-                raise ValueError(
-                    f"the workbook has several sheets, {names}. "
-                    f"Choose one, as in sheet={names[0]!r}."
-                )
-            sheet = (names or book.sheet_names)[0]
-        sheet = str(sheet)
-        if sheet not in book.sheet_names:
-            raise ValueError(f"sheet={sheet!r}: it must be one of {book.sheet_names}")
-        grid = load(sheet).to_python(skip_empty_area=False)
-    except (
-        CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        ElementTree.ParseError,
-        LookupError,
-    ):
-        raise ValueError(
-            f"this is not a workbook, or it is damaged or has a password. {SUPPORTED}"
-        ) from None
-
+        shown = [
+            s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible
+        ]
+        if sources:
+            likely = [name for name in shown if NUMBER_CELL.search(sources[name])]
+            likely = likely or [name for name in shown if FILLED_CELL.search(sources[name])]
+        else:
+            likely = [name for name in shown if book.get_sheet_by_name(name).height]
+    sheet = _choose("sheet", sheet, likely, book.sheet_names, "sheets")
+    _check_extent(sheet, source := sources.get(sheet, b""))
+    with _damage(damaged):
+        grid = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     rows = [[_cell(value) for value in row] for row in grid]
-    source = sources.get(sheet, b"")
     if b' t="e"' in source or b"</f>" in source:
         for letters, line, error, formula in UNREAD_CELL.findall(source):
             i, j = int(line) - 1, _column(letters) - 1

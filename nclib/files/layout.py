@@ -1,187 +1,292 @@
 """Finding the matrix among the rows of a file.
 
-One rule decides. A line is left out on clear evidence that it is not data, and kept if
-nothing suggests so. In between, the error names the options, the likeliest first.
+Words above or beside the table are left out unasked. A line of numbers stays, unless it
+starts at an empty corner. Where the evidence points both ways, a question is raised.
 """
 
 import re
-from collections.abc import Iterator
-from itertools import takewhile
-from typing import NoReturn
+from collections import Counter
+from typing import Any
 
 import numpy as np
 
+from nclib.core import validate
 from nclib.core.validate import Array
 from nclib.files import signs
-from nclib.files.cells import Row, shown
-from nclib.files.grid import NO_NUMBERS, Grid
+from nclib.files.cells import RESULT, Question, Row, Spelling, decimal_mark, shown, tokens
 from nclib.files.table import Table
 
+NO_NUMBERS = "found no table of numbers: check delimiter=, skip_rows= and sheet="
+COMMENT = re.compile(r"#(?!N/?A$)|//|%[ %]|%$", re.I)
+LIST = (
+    "a list with one cell to a line. Load it as a pandas frame, and make the matrix with "
+    "`frame.pivot_table(*frame.columns[[{}, {}, {}]], sort=False)`"
+)
 
-class Layout(Grid):
-    """A grid that decides which of its lines are titles, names and summaries."""
+
+class Layout:
+    """Rows of cells, of which the first ``top`` rows and ``side`` columns are names."""
+
+    def __init__(self, rows: list[Row], spelling: Spelling, options: Any):
+        self.rows, self.spelling, self.options = rows, spelling, options
+        self.filled = [row.line for row in rows if any(row.cells)]
+        self.gone: dict[str, dict[int, str]] = {"row": {}, "column": {}}
+        self.top = self.side = 0
 
     @np.errstate(all="ignore")
     def table(self) -> Table:
         """Take away everything but the matrix."""
         self._trim()
-        self._find_labels()
+        self._find_columns()
+        if self.options.skip_rows is None:
+            self._drop_titles()
+            self._find_columns()  # the titles may have been all that a column held
         self._find_header()
-        self._make_rectangular()
+        self._check_rows()
+        self._empty_lines()
+        self._refuse_list()
         values = self._numeric_labels(self._numeric_header(self._numbers()))
-        top, side = self.top, self.side
-        self.gone["row"] |= {row.line: "header" for row in self.rows[:top]}
+        head, body, side = self.rows[: self.top], self.rows[self.top :], self.side
+        self.gone["row"] |= {row.line: "header" for row in head}
         self.gone["column"] |= dict.fromkeys(self.columns[:side], "labels")
-        lines, columns = [row.line for row in self.rows[top:]], self.columns[side:]
-        labels = [" ".join(cells[:side]).strip() for _, cells in self.rows[top:]]
-        names = [" ".join(c).strip() for c in zip(*(r.cells for r in self.rows[:top]))]
-        i = self._kept("row", lines, labels, values)
-        j = self._kept("column", columns, names[side:], values[i].T)
-        self._check_spacing(lines, columns)
+        labels = [" ".join(cells[:side]).strip() for _, cells in body]
+        names = [" ".join(c).strip() for c in zip(*(row.cells[side:] for row in head))]
+        i = self._kept("row", [row.line for row in body], labels, values)
+        j = self._kept("column", self.columns[side:], names, values[i].T)
         return Table(
             self.spelling.blank_out(values[np.ix_(i, j)]),
             [labels[k] for k in i] if side else None,
-            [names[side + k] for k in j] if top else None,
+            [names[k] for k in j] if head else None,
             {f"{a} {k}": why[k] for a, why in self.gone.items() for k in sorted(why)},
         )
 
-    def _find_labels(self) -> None:
-        """Labels are a first column of words, and any next ones that never repeat."""
-        width, spelling = len(self.columns), self.spelling
-        self.side = int(self.options.labels or 0)
-        body = [c for _, c in self.rows if len(c) >= width and spelling.has_number(c[1:])]
-        while self.options.labels is None and self.side < width - 1:
-            words = [cells[self.side] for cells in body]
-            results = all(map(signs.RESULT.fullmatch, words)) and len(set(words)) < 2
-            repeats = self.side and len(set(words)) < max(3, len(words))
-            if results or repeats or not spelling.are_names(words):
-                break
-            self.side += 1
-
-    def _find_header(self) -> None:
-        """Leave out the titles, and count the rows of the header that are words."""
-        header, width = self.options.header, len(self.columns)
-        search = self.options.skip_rows is None
-        titles = list(takewhile(self._thin, self.rows[:-1])) if search else []
-        below = self.rows[len(titles) : len(titles) + 1]
-        if not (below and self._names(below[0].cells)):
-            titles = list(takewhile(self._title, titles))
-        self._drop(titles, "title")
-        if search and len(self.rows) > 1 and self._wide_title():
-            self._drop(self.rows[:1], "title")
-        if header is not None and header is not True:
-            self.top = header
-        elif self.rows and (header or self._names(self.rows[0].cells)):
-            self.top = 1
-            while search and self.top < len(self.rows) and self._more_header():
-                self.top += 1
-        if self.top >= len(self.rows) or self.side >= width:
+    def _drop(self, rows: list[Row], why: str) -> None:
+        self.gone["row"] |= {row.line: why for row in rows}
+        self.rows = [row for row in self.rows if row.line not in self.gone["row"]]
+        if not any(self.spelling.has_number(row.cells) for row in self.rows):
             raise ValueError(NO_NUMBERS)
 
-    def _thin(self, row: Row) -> bool:
-        """Whether the row fills too little or too much of the table's width."""
-        width, used = len(self.columns), sum(map(bool, row.cells))
-        if len(row.cells) < width or any(row.cells[width:]):
-            return not self._names(row.cells)
-        few = used < width and used <= max(2, width / 2) and not self._names(row.cells)
-        return few and self.spelling.kind(next(filter(None, row.cells))) == "text"
+    def _trim(self) -> None:
+        """Leave out the rows that the options name, and comments."""
+        options, spelling = self.options, self.spelling
+        self.gone["row"] = {k + 1: "skip_rows" for k in range(options.skip_rows or 0)}
+        end = self.filled[-options.skip_footer :] if options.skip_footer else []
+        self._drop([row for row in self.rows if end and row.line >= end[0]], "skip_footer")
+        numeric = [row.cells for row in self.rows if spelling.has_number(row.cells)]
+        left = min(next(k for k, cell in enumerate(cells) if cell) for cells in numeric)
+        plain = [cells for cells in numeric if not COMMENT.match(cells[left])]
+        lengths = Counter(map(len, reversed(plain or numeric)))
+        width = max(lengths, key=lambda n: n * lengths[n])  # the length with most cells
+        bare = plain and spelling.kind(plain[-1][left]) != "text"
 
-    def _title(self, row: Row) -> bool:
-        """Whether a thin row that has no header of words below it is clearly a title."""
-        line, cells = row
-        kinds, padded = self.spelling.count(cells), len(cells) == len(self.columns)
-        if kinds["text"] - bool(self.side and cells[1:]) >= max(1, kinds["number"]):
-            after = self.rows[self.rows.index(row) + 1]
-            if not padded or after.line > line + 1 or (self.side and not after.cells[0]):
-                return True
-        if any(cells[1:]) or not kinds["text"]:
-            return False
-        if padded and not self.options.header:
-            raise ValueError(
-                f"row {line} holds only {shown(cells[0])}, a title or the name of an empty "
-                f"row. Pass skip_rows={line} to leave it out, or skip_rows={line - 1} to "
-                "keep it."
-            )
-        return True
+        def comment(first: str = "", *rest: str) -> bool:
+            """A marked line stays if it is a row of numbers, with the mark in its label."""
+            if not COMMENT.match(first):
+                return False
+            fits = left + 1 + len(rest) == width and "text" not in map(spelling.kind, rest)
+            unlabelled = bare and re.fullmatch(r"[#%]|\W+\d.*", first)
+            return bool(unlabelled) or not (fits and spelling.has_number(rest))
 
-    def _wide_title(self) -> bool:
-        """Whether the first row is a title that happens to split into enough cells."""
-        (line, upper), (after, lower) = self.rows[:2]
-        spaced, apart = self.options.delimiter == " ", after > line + 1
-        if 2 * self.spelling.count(upper)["text"] <= len(upper) or self._results(upper):
-            return False
-        if self._names(lower) and not (self._units(lower) or self._results(lower)):
-            return spaced or apart or len(upper) < len(self.columns)
-        return spaced and apart and not self._names(upper) and len(set(upper)) == len(upper)
+        self._drop([row for row in self.rows if comment(*row.cells[left:])], "comment")
+        for column in options.skip_columns:
+            validate.integer("skip_columns", column, 1, width, "columns are counted from 1")
+        self.columns = list(range(1, width + 1))
 
-    def _results(self, cells: list[str]) -> bool:
-        rest = [cell for cell in cells[self.side :] if cell]
-        return 2 * sum(bool(signs.RESULT.fullmatch(cell)) for cell in rest) >= len(rest)
+    def _find_columns(self) -> None:
+        """Leave out what is empty. The labels are the columns of words at the left."""
+        options, spelling, gone = self.options, self.spelling, {}
+        wide = [c for _, c in self.rows if sum(map(bool, c)) > 1 or spelling.has_number(c)]
+        for k, column in enumerate(self.columns):
+            if column in options.skip_columns:
+                gone[k] = self.gone["column"][column] = "skip_columns"
+            elif not options.keep_empty and not any(any(c[k : k + 1]) for c in wide):
+                gone[k] = self.gone["column"][column] = "empty"
+        self.columns = [column for k, column in enumerate(self.columns) if k not in gone]
+        for _, cells in self.rows if gone else ():
+            cells[:] = [cell for k, cell in enumerate(cells) if k not in gone]
+        self._drop([row for row in self.rows if not any(row.cells)], "empty")
+        self.width = width = len(self.columns)
+        body = [c for _, c in self.rows if len(c) >= width and spelling.has_number(c[1:])]
+        numeric = (k for k in range(width) if not spelling.are_names([c[k] for c in body]))
+        self.side = int(next(numeric, 0) if options.labels is None else options.labels)
 
-    def _names(self, cells: list[str]) -> bool:
-        """Whether the cells name the columns: words across the table, and not all one."""
-        width = len(self.columns)
+    def _kind(self, cells: list[str]) -> str:
+        """One of "data", "damaged" data, a "stub" such as ``Gain,25,,``, and "text"."""
+        size = [str(len(self.rows) - 1), str(self.width)]
+        if self.width > 2 and cells[:2] == size and not any(cells[2:]):
+            return "text"
+        if len(cells) < self.width or any(cells[self.width :]):
+            numbers, words = tokens(cells)
+            return "damaged" if numbers > words and cells[0][-1:] != ":" else "text"
+        if self.spelling.are_names(cells[self.side :][:20], odds=1):
+            return "text"
+        result = any(map(RESULT.fullmatch, cells[:2]))
+        named = self.spelling.kind(cells[0]) == "text" and not result
+        short = not any(cells[2 if self.width > 3 else 1 :]) or cells[0].endswith(":")
+        return ("stub" if self.side else "text") if named and short else "data"
+
+    def _is_header(self, cells: list[str]) -> bool:
+        """Whether the cells are words across the table, or numbers that lack the corner."""
+        width, used = self.width, max(k for k, cell in enumerate(cells, 1) if cell)
+        if len(cells) == width - 1 and self.spelling.has_number(cells[:1]):
+            counting = [str(k) for k in range(width)]
+            return bool(self.side) or (width > 2 and cells in (counting[:-1], counting[1:]))
+        across = min(max(2, width - 1), width) <= used <= width
+        across |= len(cells) == width and not cells[0]
         rest = cells[self.side :] if len(cells) >= width else cells
-        used = max(k for k, cell in enumerate(cells, 1) if cell)
-        across = width - 1 <= used <= width or (len(cells) == width and not cells[0])
-        one_word = len(rest) > 1 and len(set(rest)) == 1 and not re.search(r"\d", rest[0])
-        varied = not (one_word and cells[0]) or self._units(cells)
-        kinds = self.spelling.count(rest)
-        wordy = kinds["text"] > kinds["missing"] and self.spelling.are_names(rest)
-        return across and (used > 1 or width == 1) and varied and wordy
+        return across and self.spelling.are_names(rest, 1 if self.options.header else 10)
 
-    def _units(self, cells: list[str]) -> bool:
-        words = [c for c in cells[self.side :] if self.spelling.kind(c) == "text"]
-        return 2 * sum(bool(signs.UNIT.fullmatch(word)) for word in words) > len(words)
-
-    def _more_header(self) -> bool:
-        """Whether the row below the header clearly continues it."""
-        (line, cells), upper = self.rows[self.top], self.rows[self.top - 1].cells
-        rest, width = cells[self.side :], len(self.columns)
-        if re.fullmatch(r"[-–—=:+]+", "".join(cells)):
-            if self.side or len(cells[0]) > 1 or len(cells) != width:
-                return True
-            raise ValueError(
-                f"row {line} holds only dashes. Pass skip_rows={line} if they are units, "
-                f"or skip_rows={self.rows[0].line - 1} if they are missing values."
+    def _drop_titles(self) -> None:
+        """A title has one number at most, and stands above a header or else apart."""
+        rows, options = self.rows, self.options
+        start = next((k for k, r in enumerate(rows) if self._kind(r.cells) == "data"), 0)
+        if heads := [k for k in range(start) if self._is_header(rows[k].cells)]:
+            start = max(k for k in heads if k - 1 not in heads)
+        headed = heads or options.header or (self.side and not rows[start].cells[0])
+        if not headed:  # then the table may begin with a row that is damaged, or short
+            kinds = ["damaged"] if options.keep_summaries is None else ["damaged", "stub"]
+            start = next(
+                (k for k in range(start) if self._kind(rows[k].cells) in kinds), start
             )
-        if not any(cells[1:]) and self.side:  # how pandas writes the name of its index
-            return len(cells) == 1 and len(upper) < width
-        if self.spelling.has_number(rest) or not self.spelling.count(rest)["text"]:
-            return False
-        no_label = self.side and (not cells[0] or signs.AXIS.fullmatch(cells[0]))
-        varied = len(set(rest)) > (1 if signs.grouped(upper[self.side :]) else 4)
-        varied &= not self._results(cells)
-        return bool(no_label or varied or self._units(cells) or len(cells) < width)
+        for k, (line, cells) in enumerate(rows[:start]):
+            numbers, words = tokens(cells)
+            apart = len(cells) != self.width or rows[k + 1].line > line + 1
+            apart &= not self.spelling.has_number(cells[:2])
+            if numbers > min(1, words) or not (headed or apart):
+                cause = f"row {line} ({shown(cells[0])}) may be a note above the table"
+                raise Question(
+                    cause, "skip_rows=0 keeps it", skip_rows=rows[start].line - 1
+                )
+        self._drop(rows[:start], "title")
+
+    def _find_header(self) -> None:
+        """Count the rows of words. A further one with a label may be failed readings."""
+        header, first = self.options.header, self.rows[0].cells
+        self.top = int(self._is_header(first) if header is None else header)
+        self.short = self.top and len(first) < self.width  # as R writes it
+        more = self.top and (header is None or header is True)
+        for line, cells in self.rows[1:] if more else ():
+            rest = cells[self.side :]
+            unnamed = self.side and (not cells[0] or not rest)
+            wordy = self.spelling.are_names(rest) or not "".join(cells).strip("-=:+")
+            if self.spelling.has_number(rest) or not (unnamed or wordy):
+                break
+            if not (unnamed or header):
+                if self.options.skip_rows == 0:
+                    break
+                cause = f"row {line} has no numbers, and may continue the header"
+                raise Question(cause, f"header={self.top} if not", header=self.top + 1)
+            self.top += 1
+        if self.top >= len(self.rows) or self.side >= self.width:
+            raise ValueError(NO_NUMBERS)
+
+    def _check_rows(self) -> None:
+        """Ask about what lies below the table, and refuse a row of another length."""
+        body, width, gone = self.rows[self.top :], self.width, len(self.gone["column"])
+        kinds = [self._kind(row.cells) for row in body]
+        last = max((k for k, kind in enumerate(kinds) if kind == "data"), default=len(body))
+        for k in (k for k, kind in enumerate(kinds) if kind in ("text", "damaged")):
+            line, cells = body[k]
+            footer = sum(filled >= line for filled in self.filled)
+            another = k and line > body[k - 1].line + 1 and self._is_header(cells)
+            if kinds[k] == "text" and (another or k > last):
+                cause = f"the table may end above row {line} ({shown(cells[0])})"
+                raise Question(cause, "missing= if it is data", skip_footer=footer)
+            if len(cells) < width or any(cells[width:]):
+                skip = f"skip_footer={footer}" if 2 * k > len(body) else f"skip_rows={line}"
+                raise ValueError(  # no option would give its values
+                    f"row {line} has {len(cells) + gone} cells where other rows have "
+                    f"{width + gone}. Correct the file: part numbers that run together, "
+                    "write NA for a missing cell, and quote names with the delimiter. "
+                    f"Otherwise: {skip} leaves it out; delimiter= if it was split wrongly."
+                )
+        for _, cells in self.rows:
+            cells[:] = ([""] * (width - len(cells)) + cells)[:width]
+
+    def _empty_lines(self) -> None:
+        """An empty line with no name is spacing, unless the table has other holes."""
+        body, keep = self.rows[self.top :], self.options.keep_empty
+        rows = () if self.side else range(body[0].line, body[-1].line)
+        columns = () if self.top else range(self.columns[0], self.columns[-1])
+        for (what, gone), inner in zip(self.gone.items(), (rows, columns)):
+            empty = [k for k in gone if gone[k] == "empty" and k in inner]
+            if empty and keep is None and any("" in c[self.side :] for _, c in body):
+                cause = f"{what} {empty[0]} is empty, as are some other cells"
+                raise Question(cause, "keep_empty=False if it is spacing", keep_empty=True)
+        start = self.rows[self.top - 1].line if self.top else 0
+        for line, why in list(self.gone["row"].items()):
+            if keep and why == "empty" and line > start:
+                self.rows.append(Row(line, [""] * self.width))
+                del self.gone["row"][line]
+        self.rows.sort()
+
+    def _refuse_list(self) -> None:
+        """A list of cells is no matrix, though a table may well have two factors."""
+        if self.options.labels is not None or self.width < 3:
+            return
+        columns = list(zip(*(cells[:3] for _, cells in self.rows[self.top :])))
+        factor = [self.spelling.are_names(c) and 1 < len(set(c)) < len(c) for c in columns]
+        for i, j, k in (0, 1, 2), (1, 2, 0):
+            if (factor[i] and factor[j]) or signs.keys(columns[i], columns[j]):
+                cause = f"columns {self.columns[i]} and {self.columns[j]} name the rows"
+                other, listed = f"labels={self.side} if they do not", LIST.format(k, i, j)
+                if self.width == 3:
+                    raise ValueError(f"{cause}, as in {listed}. Otherwise: {other}.")
+                if i == 0 and self.side <= 2 and (self.side < 2 or self.width == 4):
+                    raise Question(f"perhaps {cause}", f"{other}; or {listed}", labels=2)
+
+    def _numbers(self) -> Array:
+        """The values. Where a cell that is no number lies says what it likely is."""
+        options, columns = self.options, self.columns[self.side :]
+        body = [Row(line, cells[self.side :]) for line, cells in self.rows[self.top :]]
+        decimal = options.decimal or decimal_mark(body, options.delimiter)
+        values = np.array([np.array(self.spelling.numbers(c, decimal)) for _, c in body])
+        if not (bad := np.isinf(values)).any():
+            return values
+        grid = np.array([row.cells for row in body], dtype=object)
+        cause = "not a finite number: " + "; ".join(
+            f"row {body[i].line}, column {columns[j]} is {shown(grid[i, j])}"
+            for i, j in np.argwhere(bad)[:5]
+        )
+        other = "missing= if such cells are missing"
+        if not self.top and options.header is None and signs.mixed(grid[0], values):
+            raise Question(cause, other, header=True)
+        if not self.side and options.labels is None and signs.mixed(grid[:, 0], values.T):
+            raise Question(cause, other, labels=True)
+        if notes := [k for k, c in zip(columns, grid.T) if self.spelling.are_names(c)]:
+            raise Question(cause, other, skip_columns=[*options.skip_columns, *notes])
+        words = list(dict.fromkeys(grid[bad]))
+        if len(words) > 20 or any(re.match(r"[^<>#]*\d", word) for word in words):
+            other += "; header= or labels= if names; decimal= or delimiter= if misread"
+            raise ValueError(f"{cause}. Correct the file. Otherwise: {other}.")
+        other = "header=, labels=, skip_rows= or skip_footer= if they are names or notes"
+        raise Question(cause, other, missing=[*options.missing, *words])
 
     def _numeric_header(self, values: Array) -> Array:
-        """Take off a header of numbers that an empty corner confirms; ask about others."""
-        options, (line, cells), top = self.options, self.rows[self.top], self.top
-        spaced = options.delimiter == " "  # where the words of a title pass for a header
-        unsure = options.header is None or (options.header is True and top and spaced)
-        if not unsure or (top and options.skip_rows is not None) or len(values) < 2:
+        """Take off a header of numbers that starts at an empty corner; ask about others."""
+        options, top, side = self.options, self.top, self.side
+        (line, cells), first = self.rows[top], values[0]
+        free = options.header is None or (options.header is True and not cells[0])
+        if not free or len(values) < 2 or (top and options.skip_rows is not None):
             return values
-        beside, first = values, values[0]
-        if not (cells[0] or self.side) and options.labels is None and len(first) > 1:
-            beside = values[:, 1:]
-            both = signs.counts(beside[0]) and signs.counts(values[1:, 0])
-            if both or (signs.like_names(beside) and signs.like_names(values[1:].T)):
-                self.top, self.side = top + 1, 1  # how pandas saves a table
-                return beside[1:]
-        blank = self.side and not cells[0]
-        groups = top and signs.grouped(self.rows[0].cells[self.side :])
-        unlike = signs.like_names(beside, 1e-4 if top and not (spaced or blank) else 0.05)
-        unlike |= bool(groups and signs.replicates(first))
-        if blank and unlike:
+        blank, plain = not cells[0], signs.regular(values)
+        if not side and options.labels is None and len(first) > 1 and (blank or not plain):
+            edges = values[:, 1:], values[1:].T  # both numbered, as pandas saves them?
+            named = [signs.like_names(x) or (blank and signs.counts(x[0])) for x in edges]
+            if blank and all(named) and not (plain and np.isnan(values[1, 1])):
+                self.top, self.side = top + 1, 1
+                return values[1:, 1:]
+            if named[0] and (blank or named[1]):
+                raise _names(f"row {line}", first[1:], header=top, labels=side)
+        names = signs.like_names(values) and not plain
+        upper = set(self.rows[0].cells[side:]) - {""}
+        if top and 2 * len(upper) - 1 <= len(first) > 1:  # replicates of a few groups
+            names |= bool(side and blank) or list(first[:2]) == [1, 2]
+        if side and blank and (names or (not top and signs.ordered(first))):
             self.top += 1
             return self._numeric_header(values[1:])
-        if self.side:
-            others = {_form(cells[0]) for _, cells in self.rows[top + 1 : top + 50]}
-            odd = not top and len(others) == 1 and _form(cells[0]) not in others
-            unlike |= odd and len(first) > 2 and bool((np.diff(first) > 0).all())
-            unlike |= not cells[0] or bool(signs.AXIS.fullmatch(cells[0]))
-        if unlike and not np.isnan(first).all():
-            _ask(f"row {line}", first, "may be a header of numbers", "header", top)
+        if names or (side and (blank or signs.AXIS.fullmatch(cells[0]))):
+            raise _names(f"row {line}", first, header=top)
         return values
 
     def _numeric_labels(self, values: Array) -> Array:
@@ -189,74 +294,41 @@ class Layout(Grid):
         first, side = values[:, 0], self.side
         if self.options.labels is not None or values.shape[1] < 2:
             return values
-        names = [cells[side] for _, cells in self.rows[: self.top]]
-        unnamed = not side and names[-1:] in ([""], ["Unnamed: 0"])
-        sure = signs.counts(first) if self.short else len(set(first)) == len(first)
-        if unnamed and sure and not np.isnan(first).any():
-            self.side = 1
-            return values[:, 1:]
-        body = self.rows[max(1, self.top) :]  # a list of cells may begin with its size
-        if side < 2 < len(self.columns) and signs.keys([tuple(r.cells[:2]) for r in body]):
-            raise ValueError(
-                f"columns {self.columns[0]} and {self.columns[1]} may together name the "
-                f"rows. Pass labels=2 if so, or labels={bool(side)} if not. A list with "
-                "one cell to a line must first be reshaped, as pandas.DataFrame.pivot does."
-            )
-        named = any(map(signs.AXIS.fullmatch, names))
-        if unnamed or named or (not side and signs.like_names(values.T)):
-            _ask(f"column {self.columns[side]}", first, "may name the rows", "labels", side)
+        name = self.rows[self.top - 1].cells[side] if self.top else "?"
+        names = not side and signs.like_names(values.T) and not signs.regular(values)
+        if not side and name in ("", "Unnamed: 0"):
+            codes = (first % 1 == 0).all() and len(set(first)) == len(first)
+            if signs.counts(first) or (not self.short and (codes or names)):
+                self.side = 1
+                return values[:, 1:]
+            names |= codes or not self.short
+        if names or signs.AXIS.fullmatch(name):
+            raise _names(f"column {self.columns[side]}", first, labels=side)
         return values
 
     def _kept(self, what: str, places: list[int], names: list[str], values: Array) -> Array:
         """The positions of the rows, or columns, that are not summaries or notes."""
-        keep, found = self.options.keep_summaries, signs.summaries(values, names)
+        keep, names = self.options.keep_summaries, names or [""] * len(places)
+        found = signs.summaries(values, names)
         if what == "row":
-            found = sorted({*found, *self._notes(names)})
-        if keep or not found or (what == "row" and self.options.skip_footer == 0):
-            return np.arange(len(places))
-        if keep is None:
-            k, option = found[0], "keep_summaries=False"
-            if what == "column":
-                skipped = sorted([*self.options.skip_columns, *(places[k] for k in found)])
-                option = f"skip_columns={skipped}"
-            elif len(found) == len(places) - k:
-                option = self._footer(places[k])
-            name = f", {shown(names[k])}," if names and names[k] else ""
-            more = f" (so may {what}s up to {places[found[-1]]})" if found[1:] else ""
-            raise ValueError(
-                f"{what} {places[k]}{name} may be a summary or a note{more}. Pass {option} "
-                "to leave out such lines, or keep_summaries=True to keep them."
-            )
+            rows = [row.cells for row in self.rows[self.top :]]
+            stubs = [self._kind(cells) == "stub" for cells in rows]
+            holes = any("" in c[self.side :] for c, stub in zip(rows, stubs) if not stub)
+            found |= signs.notes(names, stubs, holes)
+            keep = True if self.options.skip_footer == 0 else keep
+        if keep or len(found) == len(places):
+            found = set()
+        if found and keep is None:
+            name = names[min(found)] and f" ({shown(names[min(found)])})"
+            cause = f"{what} {places[min(found)]}{name} may be a summary or a note"
+            raise Question(cause, "keep_summaries=True keeps it", keep_summaries=False)
         self.gone[what] |= {places[k]: "summary or note" for k in found}
-        return np.delete(np.arange(len(places)), found)
-
-    def _notes(self, names: list[str]) -> Iterator[int]:
-        """The rows that are marked like comments, or stop short where the others do not."""
-        cells = [row.cells[self.side :] for row in self.rows[self.top :]]
-        last, room = len(cells) - 1, min(2 - self.side, len(cells[0]) // 2)
-        ends = (0, last) if last > 2 and room > 0 else ()
-        thin = {k for k in ends if not any(cells[k][room:])}
-        thin = {k for k in thin if self.spelling.has_number(cells[k])}
-        thin |= {k for k, row in enumerate(cells) if names[k] and not any(row)}
-        full = [k for k, row in enumerate(cells) if k not in thin and any(row)]
-        holes = any("" in cells[k] for k in full)
-        stems = {names[k].rstrip("0123456789") for k in full} - {""}
-        for k in thin:
-            note = not holes or (" " in names[k] and k == last and not any(cells[k]))
-            if note and names[k].rstrip("0123456789") not in stems:
-                yield k
-        marked = [k for k, name in enumerate(names) if signs.MARKED.match(name)]
-        yield from marked if len(marked) < len(names) else ()
+        return np.delete(np.arange(len(places)), sorted(found))
 
 
-def _form(label: str) -> str:
-    return re.sub("[a-z]+", "a", re.sub("[A-Z]+", "A", re.sub(r"\d+", "0", label)))
-
-
-def _ask(place: str, line: Array, doubt: str, option: str, sure: int) -> NoReturn:
+def _names(place: str, line: Array, **sure: int) -> Question:
+    """The question whether a line is names; ``sure`` counts the lines known to be."""
     start = ", ".join(f"{x:.10g}" for x in line[:3]) + (", ..." if len(line) > 3 else "")
-    yes, no = (sure + 1, sure) if sure else (True, False)
-    raise ValueError(
-        f"{place} ({start}) {doubt}. Pass {option}={yes} if so, or {option}={no} if it "
-        "belongs to the matrix."
-    )
+    no = ", ".join(f"{option}={k or False}" for option, k in sure.items())
+    yes = {option: k + 1 if k else True for option, k in sure.items()}
+    return Question(f"{place} ({start}) may be names", f"{no} if it is data", **yes)

@@ -1,13 +1,17 @@
-"""The evidence that a line, a row or a column alike, is a heading or a summary."""
+"""The evidence that a line of numbers, a row or a column alike, is not data.
 
+None of it proves anything, so by itself it only leads to a question.
+"""
+
+import math
 import re
 from collections import Counter
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from nclib.core.validate import Array
+from nclib.files.cells import RESULT
 
 # What people call a line that identifies the others, or places them on an axis.
 AXIS = re.compile(
@@ -17,133 +21,151 @@ AXIS = re.compile(
     r"|conc(entration)?|wave(length|number))s?([\W_]*(no\.?|number|#)| ?[(\[/].*)?",
     re.I,
 )
-UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[%°/²³].*|[pnuµμmcdkMG]?([gmslLMVAWJNK]|mol|Pa|Hz|eV|bar)(\^?-?\d)?"
-    r"|(?i:pp[mbt]|min|sec|hr?|days?|y(ea)?rs?|deg ?[CF]?|[CFt]|ha|lbs?|in|ft|a\.?u\.?"
-    r"|counts?|USD|EUR|[$€£])"
-)
-RESULT = re.compile(  # words that stand where a measurement should
-    r"lost|fail(ed)?|err(or)?|over(flow|load)?|sat(urated)?|below|above|absent|invalid|void"
-    r"|unknown|pending|und(et.*)?|neg(ative)?|low|high|n\W?[mrt]\W?|not? .*|\W+",
-    re.I,
-)
 _TOTAL = r"(sub|grand )?totals?|sum|mean|average|avg|median|st(d|andard)?\W*dev(iation)?"
 _TOTAL += "|gesamt|summe|mittelwert|moyenne|totale|totaal"
 TOTAL = re.compile(rf"({_TOTAL})\W*", re.I)
-# These are also ordinary names ("total phenols", "SD"), and count only at a table's end.
+# These are also ordinary names ("total phenols", "SD"), and need a second sign.
 CLOSING = re.compile(
     rf"(.*[\W_])?({_TOTAL}|geomean|std?|r?s\.?d|sem|iqr|overall)([\W_].*)?"
     r"|all|% ?cv|cv\W*%\W*|\d+ ?% ?ci|lo[dq]|id|class|label|target",
     re.I,
 )
-MARKED = re.compile(r"[%!;*]|--|# of ")  # begins a comment in some files, a name in others
-BESIDE = re.compile(
-    r"(n|se|cv|min|max|(min|max)imum|count|var|variance|range|\d+)\W*", re.I
-)
-
-
-def like_names(values: Array, level: float = 0.05) -> bool:
-    """Whether the first row has a trait of names that data would hardly have by chance.
-
-    The chance is judged from the other rows: by how many have the trait throughout, and by
-    how often each of their cells has it.
-    """
-    values = values[:200, :200]
-    first, known = values[0], values[1:][~np.isnan(values[1:])]
-    repeats = np.unique(first, return_counts=True)[1]  # names come once, or as replicates
-    ordered = (np.diff(first) >= 0).all() or (np.diff(first) <= 0).all()
-    uneven = np.ptp(repeats) and not (ordered and 2 * repeats.max() <= len(first))
-    if len(values) < 3 or len(repeats) < 2 or uneven or np.isnan(first).any():
-        return False
-    if not known.size or (len(first) > 2 and (abs(np.diff(values, 2)) < 1e-9).all()):
-        return False  # every row runs evenly, as in a multiplication table
-    steps, ratios = np.diff(values), values[:, 1:] / values[:, :-1]
-    power = 10 ** np.floor(np.log10(np.abs(values) + (values == 0)))
-    traits = [values % 1 == 0] if ordered or len(first) > 2 else []
-    if ordered:
-        traits += [(values % 1 == 0) & (np.abs(values - 1950) <= 150)]  # years
-    if ordered and len(first) > 2:
-        traits += [steps >= 0, steps <= 0, steps == 1, values % 5 == 0]
-        drifts = [np.abs(x[:, 1:] / x[:, :-1] - 1) for x in (steps, ratios)]
-        traits += [drift < 1e-3 for drift in drifts]
-        traits += [drifts[1] < 0.03 * np.abs(np.log(ratios[:, 1:]))]  # rounded dilutions
-        traits += [np.round(values / power * k, 9) % 1 == 0 for k in (1, 10)]  # round
-    far = max(first.min() - known.max(), known.min() - first.max()) > 3 * np.ptp(known)
-    codes = (first % 1 == 0).all() and (ordered or not np.ptp(power[0]))
-    if far and np.ptp(known) and (codes or (ordered and len(first) > 3)):
-        return True
-    present = ~np.isnan(values[1:])
-    for trait in (trait for trait in traits if trait[0].all()):
-        seen = present[:, -trait.shape[1] :]
-        often = ((trait[1:] & seen).sum(axis=0) + 0.5) / (seen.sum(axis=0) + 0.5)
-        if max(often.prod(), trait[1:].all(axis=1).mean()) < level:
-            return True
-    return False
-
-
-def grouped(names: Iterable[Any]) -> bool:
-    """Whether names repeat, or span blanks, as those of groups of replicates do."""
-    names = list(names)
-    return len(names) > 1 and len(set(names) - {""}) <= (len(names) + 1) / 2
-
-
-def replicates(line: Array) -> bool:
-    """Whether the numbers count 1, 2, ... again and again, or repeat some other block."""
-    period = len(set(line))
-    again = (line[1:] == 1) | (np.diff(line) == 1)
-    tiled = len(line) >= 2 * period and (line[period:] == line[:-period]).all()
-    counted = line[:2].tolist() == [1, 2] and again.all()
-    return bool(1 < period < len(line) and (tiled or counted))
-
-
-def keys(pairs: list[tuple[str, ...]]) -> bool:
-    """Whether no pair repeats, where by chance five would, as in a list of cells."""
-    if len(set(pairs)) < max(3, len(pairs)) or not all(b.isdigit() for _, b in pairs):
-        return False
-    ties = [sum(k * (k - 1) / 2 for k in Counter(part).values()) for part in zip(*pairs)]
-    return ties[0] * ties[1] >= 5 * len(pairs) * (len(pairs) - 1) / 2
+BESIDE = re.compile(r"(n|se|cv|min|max|(min|max)imum|count|var|variance|range)\W*", re.I)
 
 
 def counts(line: Array) -> bool:
     """Whether the numbers run 0, 1, 2, ... or 1, 2, 3, ..."""
-    return len(line) > 1 and line[0] in (0, 1) and bool((np.diff(line) == 1).all())
+    return line[0] in (0, 1) and bool((np.diff(line) == 1).all())
 
 
-def summaries(values: Array, names: list[str]) -> list[int]:
-    """The rows that are named as summaries, or that are computed from the others."""
-    end = len(names)
-    while end and (CLOSING.fullmatch(names[end - 1]) or BESIDE.fullmatch(names[end - 1])):
-        end -= 1
-    closing = [k for k in range(end, len(names)) if CLOSING.fullmatch(names[k])]
-    found = {k for k, name in enumerate(names) if TOTAL.fullmatch(name)}
-    found |= set(range(closing[0], len(names))) if closing else set()
-    found |= {k for k in range(end, len(names)) if found and not names[k].isdigit()}
-    for last in range(max(3, len(values) - 3), len(values)):
-        if not found and _computed(values[:last], values[last]):
-            found = set(range(last, len(values)))
-    if not found and len(values) > 3 and _computed(values[1:], values[0], spread=False):
-        found = {0}
-    if len(names) > 2 and all(names[:-1]) and not names[-1]:  # the only one with no name
-        found.add(len(names) - 1)
-    return sorted(found) if len(found) < len(values) else []
+def ordered(line: Array) -> bool:
+    """Whether the numbers never fall, or never rise."""
+    return bool((np.diff(line) >= 0).all() or (np.diff(line) <= 0).all())
 
 
-def _computed(others: Array, line: Array, spread: bool = True) -> bool:
-    """Whether ``line`` is a statistic of the others, to more digits than chance gives."""
-    sample = np.flatnonzero(~np.isnan(line))[:50]
-    others, line = np.ma.masked_invalid(others[:, sample]), line[sample]
-    if spread and len(line) > 1 and (line == others.count(axis=0)).all():
-        return bool(np.mean(others.filled(np.nan) == line) ** len(line) < 1e-5)
-    if len(set(line)) < 2:
+def regular(values: Array) -> bool:
+    """Whether one formula covers every line: symmetric, Toeplitz, or linear both ways."""
+    k = min(values.shape)
+    corner, square = values[:k, :k], values.shape == (k, k)
+    return bool(
+        ((k > 2 or square) and np.allclose(corner, corner.T, equal_nan=True))
+        or (k > 1 and np.array_equal(values[1:, 1:], values[:-1, :-1], equal_nan=True))
+        or (k > 1 and all(np.allclose(np.diff(values, 2, axis), 0) for axis in (0, 1)))
+    )
+
+
+def like_names(values: Array) -> bool:
+    """Whether the first row has a mark of names that the rows below it lack.
+
+    Order alone is no such mark: a kernel, a spectrum and a dose response have it too.
+    """
+    first, rest = values[0, :200], values[1:50, :200]
+    known, n, repeats = rest[np.isfinite(rest)], len(first), max(Counter(first).values())
+    if repeats > n / 2 or not known.size or not np.isfinite(first).all():
         return False
+    foreign = not np.isin(first, known).all()  # among ratings, 1, 2, 3, 4 is mere chance
+    if counts(first) and first[0] == 0 and (n > 2 or foreign):
+        return True  # as pandas numbers them
+    if len(rest) < 2:
+        return False
+    whole, rising = (first % 1 == 0).all(), (np.diff(first) > 0).all()
+    if whole and rising and _years(first).all() and _years(known).mean() < 0.25:
+        return True
+    far = first.min() > max(100, 3 * abs(known).max(), first.max() / 30)
+    if far and repeats == 1 and (whole or (n > 2 and ordered(first))):
+        return True  # wavelengths, dates or codes: large, and all of a size
+    near, dilutions = values[:4, :200], (abs(np.diff(np.log2(first))) > 0.9).all()
+    for x, slack in (near, 0.01), (np.log(near), 0.1 if dilutions else 1e-4):
+        drift = abs(np.diff(x, 2) / np.diff(x)[:, 1:])
+        if n > 2 and (drift[0] < slack).all():  # even steps, or even ratios
+            if np.mean(drift[1:] < slack) >= 0.5:
+                return False
+            if np.mean(drift[1:] < 0.1) < 0.5 and (n > 4 or (n == 4 and foreign)):
+                return True
+    units = (0.1, 0.5, 1, 5) if n > 3 and ordered(first) else (1,) * (repeats == 1 < n - 1)
+    return any(_rounder(first, known, unit) for unit in units)
+
+
+def _years(values: Array) -> Array:
+    return abs(values - 1950) <= 150
+
+
+def _rounder(line: Array, data: Array, unit: float) -> bool:
+    """Whether the line keeps to multiples of the unit, and most of the data does not."""
+    names, rest = (np.round(x / unit, 9) % 1 == 0 for x in (line, data[data != 0]))
+    return bool(names.all() and 2 * rest.sum() < rest.size)
+
+
+def mixed(cells: Array, values: Array) -> bool:
+    """Whether the first row, in which words are infinite, is names, some of them numbers."""
+    words, known = list(cells[np.isinf(values[0])]), np.isfinite(values[0])
+    if not words or any(RESULT.fullmatch(w) or re.match(r"\W*\d*[.,]\d", w) for w in words):
+        return False
+    codes = known.sum() < len(words) and (values[0, known] % 1 == 0).all()
+    if codes or AXIS.fullmatch(cells[0]) or like_names(values[:, known]):
+        return True
+    return known.sum() > 1 and _rounder(values[0, known], values[np.isfinite(values)], 1)
+
+
+def keys(a: Sequence[str], b: Sequence[str]) -> bool:
+    """Whether two columns name the cells of a matrix: each repeats, but never the pair.
+
+    They must fill a grid, or be so long that by chance five pairs would repeat.
+    """
+    a, b, n = a[1:], b[1:], len(a) - 1  # a list may begin with its size
+    ties = math.prod(sum(k * (k - 1) / 2 for k in Counter(x).values()) for x in (a, b))
+    grid = ties > 0 and len(set(a)) * len(set(b)) <= n + 1
+    return len(set(zip(a, b))) == n > 4 and (grid or ties >= 5 * n * (n - 1) / 2)
+
+
+def notes(labels: list[str], stubs: list[bool], holes: bool) -> set[int]:
+    """The rows that are marked like comments, or stop short and are labelled differently."""
+    marked = {k for k, x in enumerate(labels) if re.match(r"[%!;*]|--|//|#(?!\d)", x)}
+    stems = [label.rstrip("0123456789") for label in labels]
+    usual = {stem for stem, stub in zip(stems, stubs) if not stub}
+    odd = {k for k, stem in enumerate(stems) if stem not in usual}
+    odd = {k for k in odd if not holes or ":" in labels[k]}  # or a short row is no sign
+    return odd | (marked if len(marked) < len(labels) else set())
+
+
+def summaries(values: Array, names: list[str]) -> set[int]:
+    """The rows that are named as summaries, or that are computed from the others."""
+    if not any(names) and regular(values):
+        return set()
+    m = end = len(values)
+    hinted = [k for k, name in enumerate(names) if CLOSING.fullmatch(name)]
+    while end and (end - 1 in hinted or BESIDE.fullmatch(names[end - 1])):
+        end -= 1
+    found = {k for k in hinted if k >= end or TOTAL.fullmatch(names[k])}
+    averages = [k for k in hinted if re.search("average|avg|overall", names[k], re.I)]
+    found |= set(averages if len(averages) == 1 else ())
+    if m > 2 and all(names[:-1]) and not names[-1]:  # the only one with no name
+        found.add(m - 1)
+    inner = [1, 2, 3, *hinted[:10]] if any(names) else []
+    for k in {0, m - 3, m - 2, m - 1, *inner} & set(range(m)):
+        above = _computed(values[:k], values[k], spread=k >= m - 3)
+        if above or _computed(values[k + 1 :], values[k], spread=False):
+            found |= set(range(k, m)) if above and k >= m - 3 else {k}
+    return found and found | {*hinted, *range(end, m)}  # summaries come in company
+
+
+def _computed(others: Array, line: Array, spread: bool) -> bool:
+    """Whether ``line`` is a statistic of the others, to more digits than chance gives."""
+    known = np.flatnonzero(~np.isnan(line))
+    sample = known[:: len(known) // 50 + 1]
+    others, line = np.ma.masked_invalid(others[:, sample]), line[sample]
+    if len(others) < 3 or len(line) < 2:
+        return False
+    if spread and (line == others.count(axis=0)).all():
+        return bool(np.mean(others.filled(np.nan) == line) ** len(line) < 1e-5)
     digit = 10.0 ** -next((k for k in range(9) if (line.round(k) == line).all()), 9)
-    if np.minimum(1, digit / others.std(axis=0).filled(0)).prod() >= 1e-3:
+    chance = np.minimum(1, digit / others.std(axis=0).filled(0)).prod()
+    if chance >= 1e-3 or len(set(line)) < 2 or (others == line).all(axis=1).any():
         return False
     mean, low, high = others.mean(axis=0), others.min(axis=0), others.max(axis=0)
-    known = [others.sum(axis=0), mean, high - low]
-    for sd in (others.std(axis=0, ddof=k) for k in (0, 1)):
-        known += [sd, sd**2, sd / np.sqrt(others.count(axis=0)), 100 * sd / mean]
-    if not (others == line).all(axis=1).any():  # a line may simply be repeated
-        known += [low, high, np.ma.median(others, axis=0)]
-    gaps = [np.abs(x - line).filled(np.inf).max() for x in known]
-    return bool(min(gaps if spread else gaps[:2]) <= 0.501 * digit)
+    statistics = [others.sum(axis=0), mean]
+    if spread:
+        statistics += [low, high, high - low, np.ma.median(others, axis=0)]
+        for sd in (others.std(axis=0, ddof=k) for k in (0, 1)):
+            statistics += [sd, sd**2, sd / np.sqrt(others.count(axis=0)), 100 * sd / mean]
+    return any(abs(x - line).filled(np.inf).max() <= 0.501 * digit for x in statistics)

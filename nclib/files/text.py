@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from statistics import median_high
 
-from nclib.files.cells import Row, Spelling
-from nclib.files.formats import SUPPORTED, check_size
+from nclib.files.cells import NUMBER, Row, Spelling
+from nclib.files.formats import MAX_CELLS, SUPPORTED, check_size
 
 MARKS = {  # the UTF-32 marks come first because one begins with a UTF-16 mark
     codecs.BOM_UTF32_LE: "utf-32",
@@ -17,7 +17,7 @@ MARKS = {  # the UTF-32 marks come first because one begins with a UTF-16 mark
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-WORD = re.compile(r'"([^"]*)"|((?:\S|(?<=\d)[\xa0\u202f](?=\d{3}))+)')
+WORD = re.compile(r'"([^"]*)"|((?:\S+|(?<=\d)[\xa0\u202f](?=\d{3}))+)')
 ONE_COLUMN = "\0"  # a delimiter that no text contains
 
 
@@ -60,20 +60,12 @@ def split(
     if declared := re.match(r'"?sep=(.)"?\n', text, re.I):  # Excel's way to name it
         delimiter, skip = delimiter or declared[1], max(skip, 1)
     delimiter = delimiter or _delimiter(text, skip, decimal, spelling)
-    _check_cells(text, delimiter)
+    gaps = (
+        r'"[^"\n]*"|\S+' if delimiter == " " else rf'"[^"\n]*".?|[\n{re.escape(delimiter)}]'
+    )
+    count = sum(1 for _ in islice(re.finditer(gaps, text), 2 * MAX_CELLS))
+    check_size(f"the file has at least {count:,} cells", cells=count)
     return list(_rows(text, skip, delimiter)), delimiter
-
-
-def _check_cells(text: str, delimiter: str) -> None:
-    """Count the cells a piece at a time, so that a vast table is never held in memory."""
-    count, step = 0, 2**20
-    for start in range(0, len(text), step):
-        piece = re.sub(r'"[^"\n]*"', "x", text[start : start + step])
-        if delimiter == " ":
-            count += len(piece.split()) - (start > 0)  # a cut may have made two of one
-        else:
-            count += piece.count(delimiter) + piece.count("\n")
-        check_size(f"the file has at least {count:,} cells", cells=count)
 
 
 def _lines(text: str, skip: int) -> Iterator[str]:
@@ -84,11 +76,7 @@ def _rows(text: str, skip: int, delimiter: str) -> Iterator[Row]:
     lines = _lines(text, skip)
     if delimiter == " ":
         for number, line in enumerate(lines, skip + 1):
-            if line.isascii() and '"' not in line:
-                cells = line.split()
-            else:
-                cells = [(quoted or bare).strip() for quoted, bare in WORD.findall(line)]
-            if cells:
+            if cells := [(quoted or bare).strip() for quoted, bare in WORD.findall(line)]:
                 yield Row(number, cells)
         return
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), skip + 1
@@ -114,9 +102,15 @@ def _delimiter(text: str, skip: int, decimal: str | None, spelling: Spelling) ->
     # Each line alone and cut short, so that no stray quote or vast line sways the choice.
     sample = [line[:2000] for line in islice(candidates, 100)]
 
+    def worth(cell: str) -> float:
+        sound = cell.lower() in spelling.words or any(
+            n.fullmatch(cell) for n in NUMBER.values()
+        )
+        return 1 if sound else (spelling.kind(cell) == "number") / 10
+
     def score(line: str, delimiter: str) -> float:
         cells = next(_rows(line, 0, delimiter), Row(0, [""])).cells[:20]
-        first, *rest = (spelling.kind(cell) != "text" for cell in cells)
+        first, *rest = map(worth, cells)
         if rest:
             return sum(rest) / len(rest) + first / 2
         return 1.5 * first if delimiter == ONE_COLUMN else 0
