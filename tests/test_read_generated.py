@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reading import advice, follow
 from scipy import linalg
 
-from nclib import read_matrix, read_table
+from nclib import read_matrix
 
 SEEDS = int(os.environ.get("SEEDS", 1))
 SHAPES = [(1, 1), (1, 7), (7, 1), (2, 2), (3, 3), (4, 4), (6, 6), (5, 9), (12, 5), (25, 25)]
@@ -183,6 +183,7 @@ def test_layouts_are_read_rightly_after_one_step_at_most(tmp_path, seed):
 DAMAGE = {
     "run together": lambda row: [*row[:-3], "-".join(row[-3:])],
     "cut short": lambda row: row[:3],
+    "first cell lost": lambda row: row[1:],
     "a cell too many": lambda row: [*row, "5"],
     "another delimiter": lambda row: ["|".join(row)],
     "a unit": lambda row: [*row[:-1], row[-1] + "mg"],
@@ -204,7 +205,7 @@ def test_a_damaged_line_is_neither_dropped_nor_advised_away(tmp_path, damage, en
         with pytest.raises(
             ValueError, match=f"row {len(above) + k + 1}\\b.*Correct the file"
         ):
-            print(text, read_table(tmp_path / "t.csv").left_out)
+            read_matrix(tmp_path / "t.csv")
 
 
 @pytest.mark.parametrize("rows", [["s1", "s2", "s3"], [4, 9, 11, 30]])

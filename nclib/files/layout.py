@@ -128,9 +128,9 @@ class Layout:
     def _is_header(self, cells: list[str]) -> bool:
         """Whether the cells are words across the table, or numbers that lack the corner."""
         width, used = self.width, max(k for k, cell in enumerate(cells, 1) if cell)
-        if len(cells) == width - 1 and self.spelling.has_number(cells[:1]):
-            counting = [str(k) for k in range(width)]
-            return bool(self.side) or (width > 2 and cells in (counting[:-1], counting[1:]))
+        if len(cells) == width - 1 > 1 and all(map(str.isdecimal, cells)):
+            line = np.array(cells, dtype=float)
+            return signs.counts(line) or bool(self.side and (np.diff(line) > 0).all())
         across = min(max(2, width - 1), width) <= used <= width
         across |= len(cells) == width and not cells[0]
         rest = cells[self.side :] if len(cells) >= width else cells
@@ -167,7 +167,7 @@ class Layout:
         more = self.top and (header is None or header is True)
         for line, cells in self.rows[1:] if more else ():
             rest = cells[self.side :]
-            unnamed = self.side and (not cells[0] or not rest)
+            unnamed = self.side and (not cells[0] or (self.short and not rest))
             wordy = self.spelling.are_names(rest) or not "".join(cells).strip("-=:+")
             if self.spelling.has_number(rest) or not (unnamed or wordy):
                 break

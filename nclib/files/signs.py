@@ -151,21 +151,22 @@ def summaries(values: Array, names: list[str]) -> set[int]:
 
 def _computed(others: Array, line: Array, spread: bool) -> bool:
     """Whether ``line`` is a statistic of the others, to more digits than chance gives."""
-    known = np.flatnonzero(~np.isnan(line))
-    sample = known[:: len(known) // 50 + 1]
-    others, line = np.ma.masked_invalid(others[:, sample]), line[sample]
-    if len(others) < 3 or len(line) < 2:
+    usable = np.flatnonzero(~np.isnan(line) & (np.isfinite(others).sum(axis=0) > 1))
+    sample = usable[:: len(usable) // 50 + 1]
+    others, line = others[:, sample], line[sample]
+    if len(others) < 3 or len(line) < 2 or (others == line).all(axis=1).any():
         return False
-    if spread and (line == others.count(axis=0)).all():
-        return bool(np.mean(others.filled(np.nan) == line) ** len(line) < 1e-5)
+    count, total = np.isfinite(others).sum(axis=0), np.nansum(others, axis=0)
+    if spread and (line == count).all():
+        return bool(np.mean(others == line) ** len(line) < 1e-5)
     digit = 10.0 ** -next((k for k in range(9) if (line.round(k) == line).all()), 9)
-    chance = np.minimum(1, digit / others.std(axis=0).filled(0)).prod()
-    if chance >= 1e-3 or len(set(line)) < 2 or (others == line).all(axis=1).any():
+    sd, statistics = np.nanstd(others, axis=0), [total, total / count]
+    if np.minimum(1, digit / sd).prod() >= 1e-3 or len(set(line)) < 2:
         return False
-    mean, low, high = others.mean(axis=0), others.min(axis=0), others.max(axis=0)
-    statistics = [others.sum(axis=0), mean]
     if spread:
-        statistics += [low, high, high - low, np.ma.median(others, axis=0)]
-        for sd in (others.std(axis=0, ddof=k) for k in (0, 1)):
-            statistics += [sd, sd**2, sd / np.sqrt(others.count(axis=0)), 100 * sd / mean]
-    return any(abs(x - line).filled(np.inf).max() <= 0.501 * digit for x in statistics)
+        ranks = np.array([0 * count, count - 1, (count - 1) // 2, count // 2])
+        low, high, *middle = np.take_along_axis(np.sort(others, axis=0), ranks, 0)
+        statistics += [low, high, high - low, sum(middle) / 2]
+        for s in sd, sd * np.sqrt(count / (count - 1)):
+            statistics += [s, s**2, s / np.sqrt(count), 100 * s * count / total]
+    return bool((abs(statistics - line).max(axis=1) <= 0.501 * digit).any())
