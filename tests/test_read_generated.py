@@ -141,7 +141,7 @@ ABOVE = [
     [["Filters:", "450", "620"], []],
 ]
 BELOW = [[], [["End of data"]], [[], ["Exported on", "2026-03-04"]], [["Gain", "25"]]]
-LABELS = [None, [f"g{k}" for k in range(9)], "oak ash elm fir yew box bay fig lime".split()]
+LABELS = [None, [f"g{k}" for k in range(9)], ["oak", "ash", "elm", "fir", "yew", "box", "bay", "fig", "lime"]]
 
 
 def layout(rng):

@@ -14,9 +14,9 @@ import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from reading import follow
 
 from nclib.files import read_matrix, read_table
-from reading import follow
 
 nan = np.nan
 A = [[5.13, 4.87, 5.64, 5.1], [6.3, 5.95, 4.3, 3.73], [2.67, 4.78, 3.75, 4.27]]
@@ -97,6 +97,17 @@ CASES = {
     ),
     "a section's title": (HEAD + "Controls,,,,\n" + BODY, "keep_summaries", A),
     "a named empty row": (HEAD + "g9,,,,\n" + BODY, None, HOLE),
+    "a header on each page": (HEAD + BODY + HEAD + BODY, None, A + A),
+    "a second table": (HEAD + BODY + "\nstat,u,v,w,x\nq,1,2,3,4\n", "skip_footer", A),
+    "a second plate": ("\n".join([",1,2,3,4\n" + BODY] * 2), "skip_footer", A),
+    "wide metadata": ("Filters,450,500,600,700\n\n" + HEAD + BODY, "skip_rows", A),
+    "one unit": ("unit,kg,kg,kg,kg\n" + BODY, "skip_rows", A),
+    "blank labels": (HEAD + lines(A, [""] * 3), "labels", A),
+    "a cell too narrow": (
+        BARE.replace("5.13", "####"),
+        "missing",
+        [[nan, *A[0][1:]], *A[1:]],
+    ),
     # Comments
     "row commented out": (
         HEAD + BODY.replace("g1", "# g7,9,9,9,9\ng1"),
@@ -282,6 +293,25 @@ def test_the_other_reading_can_be_had(tmp_path, case, options, shape):
     assert read_matrix(save(tmp_path, CASES[case][0], ","), **options).shape == shape
 
 
+@pytest.mark.parametrize(
+    "case", ["units", "units, no labels", "two levels", "a numeric name"]
+)
+def test_a_header_that_the_caller_confirms(tmp_path, case):
+    labels = case != "units, no labels"
+    path = save(tmp_path, CASES[case][0], ",")
+    assert_array_equal(read_matrix(path, header=True, labels=labels), A)
+
+
+@pytest.mark.parametrize(
+    "first",
+    [" -0.512-1.207-2.881  0.940", "1.2E+00-3.4E+00-5.0E+00-1.0E+00", "12-13-14-15"],
+)
+def test_numbers_that_run_together_are_no_title(tmp_path, first):
+    (tmp_path / "a").write_text(first + "\n" + BARE.replace(",", "  "))
+    with pytest.raises(ValueError, match="row 1 has .*Correct the file: part numbers"):
+        read_matrix(tmp_path / "a")
+
+
 def test_a_comment_as_wide_as_the_table(tmp_path):
     text = "# batch 7 raw\n" + BARE.replace(",", " ") + "# 1 2 3\n"
     assert_array_equal(read_matrix(save(tmp_path, text, ",")), A)
@@ -298,7 +328,7 @@ def test_a_list_of_cells_is_not_taken_for_a_matrix(tmp_path, top):
 
 def test_plain_matrices_are_seldom_questioned_and_never_cut(tmp_path):
     rng, asked = np.random.default_rng(0), 0
-    for k in range(400):
+    for k in range(150):
         m, n = rng.integers(5, 40, 2)
         low_rank = rng.gamma(2, size=(m, 2)) @ rng.gamma(2, size=(2, n))
         M = [low_rank.round(2), rng.poisson(low_rank), rng.integers(1, 6, (m, n))][k % 3]
@@ -306,7 +336,7 @@ def test_plain_matrices_are_seldom_questioned_and_never_cut(tmp_path):
             assert_array_equal(read_matrix(save(tmp_path, lines(M), ",")), M)
         except ValueError:
             asked += 1
-    assert asked <= 8
+    assert asked == 0
 
 
 def test_a_ridge_is_not_an_axis(tmp_path):

@@ -31,7 +31,7 @@ TO_PYTHON = str.maketrans(",−–dD", ".--ee")
 # Digits with no word among them are data, even if damaged, as 5% and 0.5-1.2 are.
 FIGURES = re.compile(r"[^\w#]*\d([\W\d]|(?<=[\d.])[eEdD](?=[-+\d]))*")
 # But a date, a time, or a code or range such as 10-20, is a name.
-DATE = re.compile(r"\d+([-/:]\d+)+(\.\d+| [\d:.+-]+)?|\d\d?\.\d\d?\.\d{2,4}( [\d:]+)?")
+DATE = re.compile(r"\d+([-/:]\d+){1,2}(\.\d+| [\d:.+-]+)?|\d\d?\.\d\d?\.\d{2,4}( [\d:]+)?")
 # Words that stand where a measurement should.
 RESULT = re.compile(
     r"lost|fail(ed)?|err(or)?|over(flow|load)?|sat(urated)?|absent|invalid|void|trace|true"

@@ -5,7 +5,9 @@ starts at an empty corner. Where the evidence points both ways, a question is ra
 """
 
 import re
+from bisect import bisect_left
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -109,6 +111,8 @@ class Layout:
         body = [c for _, c in self.rows if len(c) >= width and spelling.has_number(c[1:])]
         numeric = (k for k in range(width) if not spelling.are_names([c[k] for c in body]))
         self.side = int(next(numeric, 0) if options.labels is None else options.labels)
+        # Whether a row with no label stands out.
+        self.labelled = self.side and 2 * sum(bool(c[0]) for c in body) > len(body)
 
     def _kind(self, cells: list[str]) -> str:
         """One of "data", "damaged" data, a "stub" such as ``Gain,25,,``, and "text"."""
@@ -134,7 +138,10 @@ class Layout:
         across = min(max(2, width - 1), width) <= used <= width
         across |= len(cells) == width and not cells[0]
         rest = cells[self.side :] if len(cells) >= width else cells
-        return across and self.spelling.are_names(rest, 1 if self.options.header else 10)
+        if self.options.header:
+            return across and self.spelling.are_names(rest, odds=1)
+        one_word = len(set(rest)) == 1 < len(rest) and cells[0] and rest[0].isalpha()
+        return across and not one_word and self.spelling.are_names(rest)
 
     def _drop_titles(self) -> None:
         """A title has one number at most, and stands above a header or else apart."""
@@ -142,7 +149,7 @@ class Layout:
         start = next((k for k, r in enumerate(rows) if self._kind(r.cells) == "data"), 0)
         if heads := [k for k in range(start) if self._is_header(rows[k].cells)]:
             start = max(k for k in heads if k - 1 not in heads)
-        headed = heads or options.header or (self.side and not rows[start].cells[0])
+        headed = heads or options.header or (self.labelled and not rows[start].cells[0])
         if not headed:  # then the table may begin with a row that is damaged, or short
             kinds = ["damaged"] if options.keep_summaries is None else ["damaged", "stub"]
             start = next(
@@ -179,17 +186,31 @@ class Layout:
             self.top += 1
         if self.top >= len(self.rows) or self.side >= self.width:
             raise ValueError(NO_NUMBERS)
+        pages = pairwise(self.rows[self.top :] if self.spelling.are_names(first) else [])
+        self._drop([b for a, b in pages if b == (a.line + 1, first)], "header")  # repeated
 
     def _check_rows(self) -> None:
         """Ask about what lies below the table, and refuse a row of another length."""
         body, width, gone = self.rows[self.top :], self.width, len(self.gone["column"])
         kinds = [self._kind(row.cells) for row in body]
         last = max((k for k, kind in enumerate(kinds) if kind == "data"), default=len(body))
-        for k in (k for k, kind in enumerate(kinds) if kind in ("text", "damaged")):
-            line, cells = body[k]
-            footer = sum(filled >= line for filled in self.filled)
-            another = k and line > body[k - 1].line + 1 and self._is_header(cells)
-            if kinds[k] == "text" and (another or k > last):
+        for k, (line, cells) in enumerate(body):
+            # After a blank line, a header begins another table.
+            apart = k and line > body[k - 1].line + 1
+            corner = self.labelled and not cells[0]
+            another = apart and (corner or (kinds[k] == "text" and self._is_header(cells)))
+            if not another and kinds[k] in ("data", "stub"):
+                continue
+            footer = len(self.filled) - bisect_left(self.filled, line)
+            if (
+                another
+                and not self.top
+                and 2 * k < len(body)
+                and not self.options.skip_rows
+            ):
+                cause = f"the table may begin at row {line}"
+                raise Question(cause, "skip_footer= if it ends there", skip_rows=line - 1)
+            if another or (kinds[k] == "text" and k > last):
                 cause = f"the table may end above row {line} ({shown(cells[0])})"
                 raise Question(cause, "missing= if it is data", skip_footer=footer)
             if len(cells) < width or any(cells[width:]):
@@ -224,15 +245,20 @@ class Layout:
         """A list of cells is no matrix, though a table may well have two factors."""
         if self.options.labels is not None or self.width < 3:
             return
-        columns = list(zip(*(cells[:3] for _, cells in self.rows[self.top :])))
+        columns = list(zip(*(cells[:4] for _, cells in self.rows[self.top :])))
         factor = [self.spelling.are_names(c) and 1 < len(set(c)) < len(c) for c in columns]
-        for i, j, k in (0, 1, 2), (1, 2, 0):
-            if (factor[i] and factor[j]) or signs.keys(columns[i], columns[j]):
+        for i, j in (0, 1), (1, 2):
+            words = factor[i] and factor[j] and self.width < 5
+            if words or signs.keys(columns[i], columns[j]):
+                k = max({*range(len(columns))} - {i, j}, key=lambda k: len(set(columns[k])))
                 cause = f"columns {self.columns[i]} and {self.columns[j]} name the rows"
-                other, listed = f"labels={self.side} if they do not", LIST.format(k, i, j)
-                if self.width == 3:
+                other, listed = (
+                    f"labels={self.side} if it is a matrix",
+                    LIST.format(k, i, j),
+                )
+                if words or self.width == 3:
                     raise ValueError(f"{cause}, as in {listed}. Otherwise: {other}.")
-                if i == 0 and self.side <= 2 and (self.side < 2 or self.width == 4):
+                if i == 0 and self.side < 2:
                     raise Question(f"perhaps {cause}", f"{other}; or {listed}", labels=2)
 
     def _numbers(self) -> Array:
@@ -269,7 +295,7 @@ class Layout:
         free = options.header is None or (options.header is True and not cells[0])
         if not free or len(values) < 2 or (top and options.skip_rows is not None):
             return values
-        blank, plain = not cells[0], signs.regular(values)
+        blank, plain = not cells[0] and (self.labelled or not side), signs.regular(values)
         if not side and options.labels is None and len(first) > 1 and (blank or not plain):
             edges = values[:, 1:], values[1:].T  # both numbered, as pandas saves them?
             named = [signs.like_names(x) or (blank and signs.counts(x[0])) for x in edges]

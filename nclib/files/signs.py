@@ -120,7 +120,9 @@ def keys(a: Sequence[str], b: Sequence[str]) -> bool:
 
 def notes(labels: list[str], stubs: list[bool], holes: bool) -> set[int]:
     """The rows that are marked like comments, or stop short and are labelled differently."""
-    marked = {k for k, x in enumerate(labels) if re.match(r"[%!;*]|--|//|#(?!\d)", x)}
+    marked = {
+        k for k, x in enumerate(labels) if re.match(r"[%!;]|\*[^*]+$|--|//|#(?!\d)", x)
+    }
     stems = [label.rstrip("0123456789") for label in labels]
     usual = {stem for stem, stub in zip(stems, stubs) if not stub}
     odd = {k for k, stem in enumerate(stems) if stem not in usual}
