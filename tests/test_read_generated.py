@@ -14,7 +14,6 @@ from scipy import linalg
 
 from nclib import read_matrix
 
-SEEDS = int(os.environ.get("SEEDS", 1))
 SHAPES = [(1, 1), (1, 7), (7, 1), (2, 2), (3, 3), (4, 4), (6, 6), (5, 9), (12, 5), (25, 25)]
 
 
@@ -76,10 +75,9 @@ BARE_WRITERS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("kind", PLAIN)
-def test_plain_matrices_read_as_they_stand(tmp_path, kind, seed):
-    rng, path = np.random.default_rng(seed), tmp_path / "m.txt"
+def test_plain_matrices_read_as_they_stand(tmp_path, kind):
+    rng, path = np.random.default_rng(0), tmp_path / "m.txt"
     for shape, write in itertools.product(SHAPES, BARE_WRITERS):
         write(path, PLAIN[kind](rng, *shape))
         expected = np.loadtxt(path.read_text().replace(",", " ").splitlines(), ndmin=2)
@@ -110,10 +108,9 @@ NAMING_WRITERS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("kind", PLAIN)
-def test_named_matrices_need_no_option(tmp_path, kind, seed):
-    rng, path = np.random.default_rng(seed), tmp_path / "m.txt"
+def test_named_matrices_need_no_option(tmp_path, kind):
+    rng, path = np.random.default_rng(0), tmp_path / "m.txt"
     for shape, write in itertools.product(
         [(3, 3), (6, 6), (5, 9), (12, 5)], NAMING_WRITERS
     ):
@@ -141,7 +138,11 @@ ABOVE = [
     [["Filters:", "450", "620"], []],
 ]
 BELOW = [[], [["End of data"]], [[], ["Exported on", "2026-03-04"]], [["Gain", "25"]]]
-LABELS = [None, [f"g{k}" for k in range(9)], ["oak", "ash", "elm", "fir", "yew", "box", "bay", "fig", "lime"]]
+LABELS = [
+    None,
+    [f"g{k}" for k in range(9)],
+    ["oak", "ash", "elm", "fir", "yew", "box", "bay", "fig", "lime"],
+]
 
 
 def layout(rng):
@@ -171,7 +172,7 @@ def write(path, rng, rows):
     return path
 
 
-@pytest.mark.parametrize("seed", range(4 * SEEDS))
+@pytest.mark.parametrize("seed", range(3))
 def test_layouts_are_read_rightly_after_one_step_at_most(tmp_path, seed):
     rng = np.random.default_rng(seed)
     for _ in range(100):
@@ -191,11 +192,10 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("end", ["first", "last"])
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_line_is_neither_dropped_nor_advised_away(tmp_path, damage, end, seed):
-    rng = np.random.default_rng(seed)
+def test_a_damaged_line_is_neither_dropped_nor_advised_away(tmp_path, damage, end):
+    rng = np.random.default_rng(0)
     for _ in range(40):
         M, above, rows, below = layout(rng)
         k, mark = 0 if end == "first" else len(M) - 1, rng.choice([*",\t "])

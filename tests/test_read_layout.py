@@ -312,6 +312,12 @@ def test_numbers_that_run_together_are_no_title(tmp_path, first):
         read_matrix(tmp_path / "a")
 
 
+@pytest.mark.parametrize("title", ["Trial of 2024", "Yields of May"])
+def test_a_title_does_not_hide_a_header_of_numbers(tmp_path, title):
+    path = save(tmp_path, f"{title}\n400,410,420,430\n{BARE}", " ")
+    assert_array_equal(follow(path)[0], A)
+
+
 def test_a_comment_as_wide_as_the_table(tmp_path):
     text = "# batch 7 raw\n" + BARE.replace(",", " ") + "# 1 2 3\n"
     assert_array_equal(read_matrix(save(tmp_path, text, ",")), A)

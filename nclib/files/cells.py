@@ -35,8 +35,8 @@ DATE = re.compile(r"\d+([-/:]\d+){1,2}(\.\d+| [\d:.+-]+)?|\d\d?\.\d\d?\.\d{2,4}(
 # Words that stand where a measurement should.
 RESULT = re.compile(
     r"lost|fail(ed)?|err(or)?|over(flow|load)?|sat(urated)?|absent|invalid|void|trace|true"
-    r"|false|unknown|pending|undet.*|n\W?[dqrt]\W?|b\.?[dq]\.?l\.?|b?l?lo?[dq]|(not|below) .*"
-    r"|[<>=].+|[-+]?inf(inity)?|#[a-z/0]+[!?]|\W+",
+    r"|false|unknown|pending|undet.*|n\W?[dqrt]\W?|b\.?[dq]\.?l\.?|b?l?lo?[dq]|[<>=].+"
+    r"|(not|below) .*|[-+]?inf(inity)?|#[a-z/0]+[!?]|\W+",
     re.I,
 )
 
@@ -69,7 +69,7 @@ class Spelling:
         self.codes = [float(w) for w in words if re.fullmatch(r"-?\d+\.?\d*(e.?\d+)?", w)]
 
     def kind(self, cell: str) -> str:
-        """``"blank"``, ``"missing"``, ``"number"`` (perhaps a damaged one) or ``"text"``."""
+        """``"blank"``, ``"missing"``, ``"number"`` (perhaps damaged) or ``"text"``."""
         if cell.lower() in self.words:
             return "missing" if cell else "blank"
         return "number" if FIGURES.fullmatch(cell) and not DATE.fullmatch(cell) else "text"
@@ -134,7 +134,7 @@ def decimal_mark(rows: list[Row], delimiter: str | None) -> str:
 
 def tokens(cells: list[str]) -> tuple[int, int]:
     """How many numbers and words a line has, however it was split. A date is a word."""
-    text = re.sub(rf"(?<![\d.+-])({DATE.pattern})(?![\d.])", "date", " ".join(cells))
+    text = re.sub(rf"(?<![\d.+-])({DATE.pattern})(?![\d.-])", "date", " ".join(cells))
     found = re.findall(r"(\d+(?:[.,]\d+)?(?:[eEdD][-+]?\d+)?)|\w+", text)
     return len(found) - found.count(""), found.count("")
 

@@ -78,7 +78,7 @@ def read_npy(content: bytes) -> Array:
 def read_market(text: str) -> Array:
     """A MatrixMarket file, in which a cell that is not listed is zero.
 
-    SciPy's readers of this format and of MATLAB's trust the file, and a bad one ends Python.
+    SciPy's readers of this format and of MATLAB's trust the file, and can end Python.
     """
     banner, _, body = MARKET.sub("", text, count=1).lower().partition("\n")
     if not (declared := MARKET_KIND.fullmatch(" ".join(banner.split()))):
@@ -188,9 +188,7 @@ def _choose(option: str, given: Any, likely: list[str], names: list[str], what: 
     if not names:
         raise ValueError(f"no {option} is an array of numbers: save the matrix by itself")
     if given is None and len(likely) > 1:
-        raise ValueError(
-            f"several {what}, {likely}. Pass {option}={likely[0]!r} or another."
-        )
+        raise ValueError(f"several {what}, {likely}. Pass {option}={likely[0]!r}, say.")
     if given is not None and str(given) not in names:
         raise ValueError(f"{option}={given!r}: it must be one of {names}")
     return (likely or names)[0] if given is None else str(given)
@@ -198,9 +196,7 @@ def _choose(option: str, given: Any, likely: list[str], names: list[str], what: 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or min(shape) < 1:
-        raise ValueError(
-            f"the array has shape {shape}: it must be a matrix of at least 1 x 1"
-        )
+        raise ValueError(f"shape {shape}: the array must be a matrix of at least 1 x 1")
     check_size(f"the array is {shape[0]:,} x {shape[1]:,}", cells=math.prod(shape))
 
 
@@ -220,14 +216,13 @@ def read_sheet(content: bytes, sheet: str | None) -> list[Row]:
     with _damage(damaged):
         sources = _sheet_sources(content) if content.startswith(XLSX) else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        shown = [
-            s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible
-        ]
+        visible = SheetVisibleEnum.Visible
+        likely = [s.name for s in book.sheets_metadata if s.visible == visible]
         if sources:
-            likely = [name for name in shown if NUMBER_CELL.search(sources[name])]
-            likely = likely or [name for name in shown if FILLED_CELL.search(sources[name])]
-        else:
-            likely = [name for name in shown if book.get_sheet_by_name(name).height]
+            filled = [name for name in likely if FILLED_CELL.search(sources[name])]
+            likely = [x for x in filled if NUMBER_CELL.search(sources[x])] or filled
+        elif sheet is None:
+            likely = [name for name in likely if book.get_sheet_by_name(name).height]
     sheet = _choose("sheet", sheet, likely, book.sheet_names, "sheets")
     _check_extent(sheet, source := sources.get(sheet, b""))
     with _damage(damaged):

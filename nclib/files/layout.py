@@ -116,7 +116,7 @@ class Layout:
 
     def _kind(self, cells: list[str]) -> str:
         """One of "data", "damaged" data, a "stub" such as ``Gain,25,,``, and "text"."""
-        size = [str(len(self.rows) - 1), str(self.width)]
+        size = [str(len(self.rows) - 1), str(self.width)]  # some files begin with it
         if self.width > 2 and cells[:2] == size and not any(cells[2:]):
             return "text"
         if len(cells) < self.width or any(cells[self.width :]):
@@ -138,7 +138,7 @@ class Layout:
         across = min(max(2, width - 1), width) <= used <= width
         across |= len(cells) == width and not cells[0]
         rest = cells[self.side :] if len(cells) >= width else cells
-        if self.options.header:
+        if self.options.header and self.options.delimiter != " ":
             return across and self.spelling.are_names(rest, odds=1)
         one_word = len(set(rest)) == 1 < len(rest) and cells[0] and rest[0].isalpha()
         return across and not one_word and self.spelling.are_names(rest)
@@ -149,21 +149,19 @@ class Layout:
         start = next((k for k, r in enumerate(rows) if self._kind(r.cells) == "data"), 0)
         if heads := [k for k in range(start) if self._is_header(rows[k].cells)]:
             start = max(k for k in heads if k - 1 not in heads)
-        headed = heads or options.header or (self.labelled and not rows[start].cells[0])
-        if not headed:  # then the table may begin with a row that is damaged, or short
-            kinds = ["damaged"] if options.keep_summaries is None else ["damaged", "stub"]
-            start = next(
-                (k for k in range(start) if self._kind(rows[k].cells) in kinds), start
-            )
+        headed = heads or (self.labelled and not rows[start].cells[0])
+        decided = options.keep_summaries is not None and options.header is None
+        for k, (_, cells) in enumerate([] if headed else rows[:start]):
+            kind = self._kind(cells)  # the table may begin with a damaged or a short row
+            if kind == "damaged" or (decided and kind == "stub" and any(cells[1:])):
+                start = min(start, k)
         for k, (line, cells) in enumerate(rows[:start]):
             numbers, words = tokens(cells)
             apart = len(cells) != self.width or rows[k + 1].line > line + 1
-            apart &= not self.spelling.has_number(cells[:2])
+            apart = (apart or options.header) and not self.spelling.has_number(cells[:2])
             if numbers > min(1, words) or not (headed or apart):
                 cause = f"row {line} ({shown(cells[0])}) may be a note above the table"
-                raise Question(
-                    cause, "skip_rows=0 keeps it", skip_rows=rows[start].line - 1
-                )
+                raise Question(cause, "skip_rows=0", skip_rows=rows[start].line - 1)
         self._drop(rows[:start], "title")
 
     def _find_header(self) -> None:
@@ -176,7 +174,8 @@ class Layout:
             rest = cells[self.side :]
             unnamed = self.side and (not cells[0] or (self.short and not rest))
             wordy = self.spelling.are_names(rest) or not "".join(cells).strip("-=:+")
-            if self.spelling.has_number(rest) or not (unnamed or wordy):
+            data = self.spelling.has_number(rest) or self._kind(cells) == "damaged"
+            if data or not (unnamed or wordy):
                 break
             if not (unnamed or header):
                 if self.options.skip_rows == 0:
@@ -202,12 +201,7 @@ class Layout:
             if not another and kinds[k] in ("data", "stub"):
                 continue
             footer = len(self.filled) - bisect_left(self.filled, line)
-            if (
-                another
-                and not self.top
-                and 2 * k < len(body)
-                and not self.options.skip_rows
-            ):
+            if another and 2 * k < len(body) and not (self.top or self.options.skip_rows):
                 cause = f"the table may begin at row {line}"
                 raise Question(cause, "skip_footer= if it ends there", skip_rows=line - 1)
             if another or (kinds[k] == "text" and k > last):
@@ -246,16 +240,13 @@ class Layout:
         if self.options.labels is not None or self.width < 3:
             return
         columns = list(zip(*(cells[:4] for _, cells in self.rows[self.top :])))
-        factor = [self.spelling.are_names(c) and 1 < len(set(c)) < len(c) for c in columns]
+        factor = [1 < len(set(c)) < len(c) and self.spelling.are_names(c) for c in columns]
         for i, j in (0, 1), (1, 2):
             words = factor[i] and factor[j] and self.width < 5
             if words or signs.keys(columns[i], columns[j]):
                 k = max({*range(len(columns))} - {i, j}, key=lambda k: len(set(columns[k])))
                 cause = f"columns {self.columns[i]} and {self.columns[j]} name the rows"
-                other, listed = (
-                    f"labels={self.side} if it is a matrix",
-                    LIST.format(k, i, j),
-                )
+                other, listed = f"labels={self.side} for a matrix", LIST.format(k, i, j)
                 if words or self.width == 3:
                     raise ValueError(f"{cause}, as in {listed}. Otherwise: {other}.")
                 if i == 0 and self.side < 2:
@@ -292,7 +283,8 @@ class Layout:
         """Take off a header of numbers that starts at an empty corner; ask about others."""
         options, top, side = self.options, self.top, self.side
         (line, cells), first = self.rows[top], values[0]
-        free = options.header is None or (options.header is True and not cells[0])
+        more = not cells[0] or options.delimiter == " "  # a title may pass for the header
+        free = options.header is None or (options.header is True and more)
         if not free or len(values) < 2 or (top and options.skip_rows is not None):
             return values
         blank, plain = not cells[0] and (self.labelled or not side), signs.regular(values)
@@ -338,7 +330,7 @@ class Layout:
         found = signs.summaries(values, names)
         if what == "row":
             rows = [row.cells for row in self.rows[self.top :]]
-            stubs = [self._kind(cells) == "stub" for cells in rows]
+            stubs = [bool(self.side) and self._kind(cells) == "stub" for cells in rows]
             holes = any("" in c[self.side :] for c, stub in zip(rows, stubs) if not stub)
             found |= signs.notes(names, stubs, holes)
             keep = True if self.options.skip_footer == 0 else keep

@@ -31,6 +31,7 @@ CLOSING = re.compile(
     re.I,
 )
 BESIDE = re.compile(r"(n|se|cv|min|max|(min|max)imum|count|var|variance|range)\W*", re.I)
+MARKED = re.compile(r"[%!;]|\*[^*]+$|--|//|#(?!\d)")  # a comment in some files
 
 
 def counts(line: Array) -> bool:
@@ -69,11 +70,11 @@ def like_names(values: Array) -> bool:
     if len(rest) < 2:
         return False
     whole, rising = (first % 1 == 0).all(), (np.diff(first) > 0).all()
-    if whole and rising and _years(first).all() and _years(known).mean() < 0.25:
-        return True
+    years = (abs(first - 1950) <= 150).all() and np.mean(abs(known - 1950) <= 150) < 0.25
     far = first.min() > max(100, 3 * abs(known).max(), first.max() / 30)
-    if far and repeats == 1 and (whole or (n > 2 and ordered(first))):
-        return True  # wavelengths, dates or codes: large, and all of a size
+    far &= repeats == 1 and (whole or (n > 2 and ordered(first)))
+    if far or (years and whole and rising):
+        return True  # years; or wavelengths, dates or codes, large and all of a size
     near, dilutions = values[:4, :200], (abs(np.diff(np.log2(first))) > 0.9).all()
     for x, slack in (near, 0.01), (np.log(near), 0.1 if dilutions else 1e-4):
         drift = abs(np.diff(x, 2) / np.diff(x)[:, 1:])
@@ -82,12 +83,9 @@ def like_names(values: Array) -> bool:
                 return False
             if np.mean(drift[1:] < 0.1) < 0.5 and (n > 4 or (n == 4 and foreign)):
                 return True
-    units = (0.1, 0.5, 1, 5) if n > 3 and ordered(first) else (1,) * (repeats == 1 < n - 1)
-    return any(_rounder(first, known, unit) for unit in units)
-
-
-def _years(values: Array) -> Array:
-    return abs(values - 1950) <= 150
+    if n > 3 and ordered(first):  # chosen settings are rounder than measurements
+        return any(_rounder(first, known, unit) for unit in (0.1, 0.5, 1, 5))
+    return n > 2 and repeats == 1 and _rounder(first, known, 1)
 
 
 def _rounder(line: Array, data: Array, unit: float) -> bool:
@@ -97,7 +95,7 @@ def _rounder(line: Array, data: Array, unit: float) -> bool:
 
 
 def mixed(cells: Array, values: Array) -> bool:
-    """Whether the first row, in which words are infinite, is names, some of them numbers."""
+    """Whether the first row is names, some of them numbers. Its words are infinite."""
     words, known = list(cells[np.isinf(values[0])]), np.isfinite(values[0])
     if not words or any(RESULT.fullmatch(w) or re.match(r"\W*\d*[.,]\d", w) for w in words):
         return False
@@ -119,10 +117,8 @@ def keys(a: Sequence[str], b: Sequence[str]) -> bool:
 
 
 def notes(labels: list[str], stubs: list[bool], holes: bool) -> set[int]:
-    """The rows that are marked like comments, or stop short and are labelled differently."""
-    marked = {
-        k for k, x in enumerate(labels) if re.match(r"[%!;]|\*[^*]+$|--|//|#(?!\d)", x)
-    }
+    """The rows that are marked like comments, or stop short under an unusual label."""
+    marked = {k for k, label in enumerate(labels) if MARKED.match(label)}
     stems = [label.rstrip("0123456789") for label in labels]
     usual = {stem for stem, stub in zip(stems, stubs) if not stub}
     odd = {k for k, stem in enumerate(stems) if stem not in usual}

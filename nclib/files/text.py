@@ -18,6 +18,7 @@ MARKS = {  # the UTF-32 marks come first because one begins with a UTF-16 mark
     codecs.BOM_UTF8: "utf-8",
 }
 WORD = re.compile(r'"([^"]*)"|((?:\S+|(?<=\d)[\xa0\u202f](?=\d{3}))+)')
+WORTH = {"blank": 1, "missing": 1, "number": 0.1, "text": 0}  # of what is no sound number
 ONE_COLUMN = "\0"  # a delimiter that no text contains
 
 
@@ -60,10 +61,8 @@ def split(
     if declared := re.match(r'"?sep=(.)"?\n', text, re.I):  # Excel's way to name it
         delimiter, skip = delimiter or declared[1], max(skip, 1)
     delimiter = delimiter or _delimiter(text, skip, decimal, spelling)
-    gaps = (
-        r'"[^"\n]*"|\S+' if delimiter == " " else rf'"[^"\n]*".?|[\n{re.escape(delimiter)}]'
-    )
-    count = sum(1 for _ in islice(re.finditer(gaps, text), 2 * MAX_CELLS))
+    cell = r'"[^"\n]*".?|' + (r"\S+" if delimiter == " " else f"\n|{re.escape(delimiter)}")
+    count = sum(1 for _ in islice(re.finditer(cell, text), 2 * MAX_CELLS))
     check_size(f"the file has at least {count:,} cells", cells=count)
     return list(_rows(text, skip, delimiter)), delimiter
 
@@ -76,7 +75,11 @@ def _rows(text: str, skip: int, delimiter: str) -> Iterator[Row]:
     lines = _lines(text, skip)
     if delimiter == " ":
         for number, line in enumerate(lines, skip + 1):
-            if cells := [(quoted or bare).strip() for quoted, bare in WORD.findall(line)]:
+            if line.isascii() and '"' not in line:
+                cells = line.split()
+            else:
+                cells = [(quoted or bare).strip() for quoted, bare in WORD.findall(line)]
+            if cells:
                 yield Row(number, cells)
         return
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), skip + 1
@@ -103,10 +106,8 @@ def _delimiter(text: str, skip: int, decimal: str | None, spelling: Spelling) ->
     sample = [line[:2000] for line in islice(candidates, 100)]
 
     def worth(cell: str) -> float:
-        sound = cell.lower() in spelling.words or any(
-            n.fullmatch(cell) for n in NUMBER.values()
-        )
-        return 1 if sound else (spelling.kind(cell) == "number") / 10
+        number = any(pattern.fullmatch(cell) for pattern in NUMBER.values())
+        return 1 if number else WORTH[spelling.kind(cell)]
 
     def score(line: str, delimiter: str) -> float:
         cells = next(_rows(line, 0, delimiter), Row(0, [""])).cells[:20]
