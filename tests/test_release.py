@@ -139,8 +139,10 @@ def test_a_copy_runs_and_its_solutions_are_still_right(runs, copy):
     cells = [c for c in runs[copy].result().cells if c.cell_type == "code"]
     assert all(cell.execution_count for cell in cells)
     said = [o.get("data", {}).get("text/plain", "") for c in cells for o in c.outputs]
-    assert not [text for text in said if text.startswith("Not yet")]
-    waiting = sum(text.startswith("Not attempted yet") for text in said)
+    # The lab's contest is handed out with a strategy that is to be improved.
+    failed = [text[:24] for text in said if text.startswith("Not yet")]
+    assert failed == ["Not yet. Your mean error"] * (copy[2] == "21")
+    waiting = len(failed) + sum(text.startswith("Not attempted yet") for text in said)
     correct = sum(text.startswith("Correct.") for text in said)
     assert correct == (waiting if copy[1] == "full" else 0)
 

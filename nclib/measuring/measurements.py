@@ -120,7 +120,7 @@ class Measurements:
 
     @property
     def outstanding(self) -> Order:
-        """What is waiting and has not been paid for: entries, and columns not yet begun."""
+        """The entries and columns that are waiting, less columns begun, which are paid."""
         n, waiting = (
             self.shape[1],
             [Batch.blank(k, *cells_of(self._waiting, k)) for k in KINDS],
@@ -137,7 +137,7 @@ class Measurements:
 
     @property
     def batches(self) -> list[Batch]:
-        """The readings, in blocks: a ``kind``, rows ``i``, columns ``j`` and ``values``.
+        """The readings, in blocks of a ``kind``, with ``i``, ``j`` and ``values``.
 
         The three arrays broadcast to one shape. They are not copies, so do not change them.
         """
