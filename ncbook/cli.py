@@ -1,11 +1,7 @@
 """The ``nclib`` command."""
 
 import argparse
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import nclib
@@ -113,23 +109,11 @@ def _assign(args: argparse.Namespace) -> int:
 
 def _mark(args: argparse.Namespace) -> int:
     from ncbook.course.marking import mark_class
+    from ncbook.execute import ending_as_interrupt
 
     folder = args.assignment.expanduser()
     out = (args.out or folder / "marks").expanduser()
-    with _ending_as_interrupt():
+    with ending_as_interrupt():
         mark_class(folder, args.returned.expanduser(), out, args.seconds)
     print(f"The marks are in {out / 'marks.csv'}, and the feedback in {out / 'feedback'}.")
     return 0
-
-
-@contextmanager
-def _ending_as_interrupt() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, so that there is time to tidy up."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -103,26 +103,33 @@ class Runner:
 
 
 @contextmanager
-def _stopping() -> Iterator[list[Run]]:
-    """A list of runs that are stopped on leaving, even if the build is terminated."""
+def ending_as_interrupt() -> Iterator[None]:
+    """Treat SIGTERM and SIGHUP as Ctrl-C, so that there is time to tidy up."""
     main = threading.current_thread() is threading.main_thread()
     known = [
         getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
     ]
     fatal = [s for s in known if main and signal.getsignal(s) == signal.SIG_DFL]
-    running: list[Run] = []
     for number in fatal:
         signal.signal(number, signal.default_int_handler)
     try:
-        with ExitStack() as stack:  # so that a second Ctrl-C cannot skip a run
-            try:
-                yield running
-            finally:
-                for run in running:
-                    stack.callback(run.stop)
+        yield
     finally:
         for number in fatal:
             signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def _stopping() -> Iterator[list[Run]]:
+    """A list of runs that are stopped on leaving, even if the build is terminated."""
+    running: list[Run] = []
+    # The stack is there so that a second Ctrl-C cannot skip a run.
+    with ending_as_interrupt(), ExitStack() as stack:
+        try:
+            yield running
+        finally:
+            for run in running:
+                stack.callback(run.stop)
 
 
 def child_environment() -> dict[str, str]:
