@@ -15,6 +15,7 @@ from ncbook.course.assignment import Assignment
 from ncbook.course.notebook import Cell, Notebook
 from ncbook.course.submissions import Submission
 from ncbook.course.watching import Fault, Kernel
+from nclib.page import count
 
 RESTARTS = 12
 PATIENCE = 10  # times the limit, for the book's own cells
@@ -56,9 +57,7 @@ class Run:
             self.notes.append("The notebook could not be run to its end.")
         self.notes += self._errors[:5]
         if more := len(self._errors[5:]):
-            self.notes.append(
-                f"{more} more {'cells' if more > 1 else 'cell'} raised errors."
-            )
+            self.notes.append(f"{count(more, 'more cell')} raised errors.")
 
     def _attempt(self, scratch: Path, folder: Path) -> None:
         """In a thread, since the caller's may have an event loop, and gets the signals."""

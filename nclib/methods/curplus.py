@@ -36,16 +36,16 @@ def cur_plus(
         cross-validation on the purchased entries, as the ridge always is.
     """
     m, n = oracle.shape
-    model = oracle.model
+    model, budget = oracle.model, funds(oracle)
     pair = model.column_cost * (1 + n / m)
-    pairs = affordable(funds(oracle), pair, model.entry_cost)
+    pairs = affordable(budget, pair, model.entry_cost)
     if pairs == 0:
         raise BudgetError(
-            f"budget={funds(oracle):g} buys no column, row and entry: "
+            f"budget={budget:g} buys no column, row and entry: "
             f"it must be at least {pair + model.entry_cost:g}"
         )
     most = 2 * pairs + affordable(
-        funds(oracle), model.column_cost, pairs * pair + model.entry_cost
+        budget, model.column_cost, pairs * pair + model.entry_cost
     )
     why = "the columns and rows must exist, and leave money for an entry"
     d = validate.integer("d", d, 2, min(most, 2 * n, 2 * m + 1), why)

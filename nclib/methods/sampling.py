@@ -95,8 +95,9 @@ def buy_cross(
     """
     m, n = oracle.shape
     s = min(split_budget(oracle, d, distinct=True), m)
-    j = _distinct(n, d, oracle.prepaid.columns, rng)
-    i = _distinct(m, s, oracle.prepaid.entries[0], rng)
+    held = oracle.prepaid
+    j = _distinct(n, d, held.columns, rng)
+    i = _distinct(m, s, held.entries[0], rng)
     return j, patched(oracle.columns(j)), i, patched(oracle.rows(i))
 
 
