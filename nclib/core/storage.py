@@ -3,7 +3,6 @@
 import hashlib
 import os
 import pickle
-import shutil
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -45,21 +44,12 @@ def code_digest() -> str:
 code_digest()
 
 
-def write_whole(path: Path, content: bytes, *, precious: bool = False) -> None:
-    """Write ``path`` in one step: a reader, or a crash, never sees part of it.
-
-    A ``precious`` file also outlasts a power cut, and keeps its permissions.
-    """
+def write_whole(path: Path, content: bytes) -> None:
+    """Write ``path`` in one step: a reader, or a crash, never sees part of it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".partial-{uuid.uuid4().hex}")
     try:
-        with partial.open("wb") as file:
-            file.write(content)
-            if precious:
-                file.flush()
-                os.fsync(file.fileno())
-        if precious and path.exists():
-            shutil.copymode(path, partial)
+        partial.write_bytes(content)
         partial.replace(path)
     except BaseException:
         partial.unlink(missing_ok=True)
