@@ -18,7 +18,7 @@ from ncbook.checks.judging import (
     diagnose,
     numbers,
 )
-from nclib import Oracle, TwoCostModel
+from nclib import Oracle, TwoCostModel, page
 from nclib.core.validate import Array
 
 EXERCISES: dict[str, Exercise] = {}
@@ -337,8 +337,8 @@ def _examine_counts(kind: str, runs: list[tuple[_Watched, int]]) -> None:
         else:
             advice = "Buy one for each of the d draws."
         raise Wrong(
-            f"With d = {d} and money for {s} rows, you bought {len(where)} "
-            f"{kind}{'s' * (len(where) != 1)}. {advice}"
+            f"With d = {d} and money for {s} rows, you bought "
+            f"{page.count(len(where), kind)}. {advice}"
         )
 
 

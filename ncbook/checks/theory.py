@@ -40,7 +40,7 @@ EXERCISES["ex-model-waste"] = Exercise(
     "Return every such d, in increasing order.",
     {
         "Your list has d = 0, which buys no column.": partial(_splits, columns=0),
-        "Your last d leaves no money for a row.": (partial(_splits, rows=0)),
+        "Your last d leaves no money for a row.": partial(_splits, rows=0),
         "Your first d buys no column, and your last no row.": (
             partial(_splits, columns=0, rows=0)
         ),

@@ -32,6 +32,7 @@ class Run:
         self.notes: list[str] = []
         self._original = {cell.id: cell.text for cell in handout.cells if cell.id}
         self._parameters = next((cell for cell in handout.cells if cell.tagged), None)
+        self._counterpart = self._parameters and notebook.counterpart(self._parameters)
         self._code = {cell.place: cell.text for cell in notebook.cells}
         self._edited = {cell.place for cell in notebook.written(handout)}
         self._given_up: dict[str, str] = {}
@@ -102,7 +103,7 @@ class Run:
     async def _run(self, kernel: Kernel, cell: Cell) -> str:
         self._cell = cell
         error = await kernel.run(self._code[cell.place], self._limit())
-        if self._parameters and cell is self.notebook.counterpart(self._parameters):
+        if self._parameters and cell is self._counterpart:
             # The paper's profile could take an hour a student.
             await kernel.run(self._parameters.text, self._limit())
         return error

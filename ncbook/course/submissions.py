@@ -38,7 +38,7 @@ class Submission(NamedTuple):
             with suppress(OSError):
                 if path.is_dir():
                     (folder / place).mkdir()
-                elif path.is_file() and path.stat().st_size <= LARGEST:
+                elif _small_file(path):
                     shutil.copyfile(path, folder / place)
 
 
@@ -127,8 +127,12 @@ def _inside(folder: Path) -> list[Path]:
     return sorted(x for x in folder.iterdir() if x.name[0] != "." and x.name not in CLUTTER)
 
 
+def _small_file(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size <= LARGEST
+
+
 def _read(path: Path) -> bytes:
     with suppress(OSError):
-        if path.is_file() and path.stat().st_size <= LARGEST:
+        if _small_file(path):
             return path.read_bytes()
     return b""
