@@ -3,7 +3,7 @@
 from nclib import _moved, datasets  # noqa: F401
 from nclib.bayes.fit import complete
 from nclib.bayes.purchase import suggest
-from nclib.core.completion import Completion, ConvergenceWarning
+from nclib.core.completion import Completion, ConvergenceWarning, InstrumentWarning
 from nclib.core.model import TwoCostModel
 from nclib.core.readings import Order
 from nclib.files import Table, read_matrix, read_table
@@ -25,6 +25,7 @@ __all__ = [
     "BudgetError",
     "Completion",
     "ConvergenceWarning",
+    "InstrumentWarning",
     "Measurements",
     "Oracle",
     "Order",

@@ -8,11 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib.core import validate
-from nclib.core.validate import Array
+from nclib.core.validate import Array, Seed
 
 
 class ConvergenceWarning(UserWarning):
-    """An iterative solver stopped before it reached its tolerance."""
+    """An iterative solver stopped before it reached its tolerance, or at a limit."""
+
+
+class InstrumentWarning(UserWarning):
+    """The readings contradict what was said of the instrument, or cannot test it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +43,7 @@ class Completion:
     right: Array
     chosen: dict[str, Any] = field(default_factory=dict)
     _std: Callable[[], Array] | None = None
+    _draws: Callable[[int, np.random.Generator], Array] | None = None
 
     def __post_init__(self) -> None:
         for name in ("left", "right"):
@@ -81,6 +86,22 @@ class Completion:
                 f"{validate.MAX_DENSE:,} cells"
             )
         return self._std()
+
+    def draws(self, count: int, *, rng: Seed = None) -> Array:
+        """Matrices that the readings leave plausible, as a ``(count, m, n)`` array.
+
+        They are drawn from the posterior, so the spread of any summary over them is its
+        error bar. They come from a Markov chain, and one may resemble the next. Only the
+        Bayesian estimators have them. The limit is 100 million values in all.
+        """
+        if self._draws is None:
+            raise ValueError(
+                "this method gives no draws: complete(oracle.measurements) does"
+            )
+        most = validate.MAX_DENSE // (self.shape[0] * self.shape[1])
+        why = f"draws are limited to {validate.MAX_DENSE:,} values in all"
+        count = validate.integer("count", count, 1, most, why)
+        return self._draws(count, np.random.default_rng(rng))
 
     def squared_error(self, A: "Matrix") -> float:
         """The squared Frobenius distance to ``A``, an array or a pair of factors.

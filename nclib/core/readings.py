@@ -67,15 +67,20 @@ class Order:
         A pair ``i, j``: the entries ``(i[k], j[k])`` are to be measured precisely.
     cost
         The price of it all.
+    error
+        A forecast of the estimate's root-mean-square error per cell, once this has been
+        measured. It is None if too little is known for one, as before the first readings.
     """
 
     columns: Array
     entries: tuple[Array, Array]
     cost: float
+    error: float | None = None
 
     def __repr__(self) -> str:
         counts = f"{len(self.columns)} columns, {len(self.entries[0])} entries"
-        return f"Order({counts}, cost={self.cost:g})"
+        error = "" if self.error is None else f", error={self.error:.2g}"
+        return f"Order({counts}, cost={self.cost:g}{error})"
 
 
 class Experiment(NamedTuple):
