@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nclib.bayes.cells import FLOOR
 from nclib.bayes.forecast import Belief
-from nclib.bayes.variational import FREE, Posterior
+from nclib.bayes.posterior import Posterior
 from nclib.core.readings import ENTRY
 from nclib.core.validate import Array
 from nclib.measuring.measurements import Measurements
 
+FREE = slice(1, None), slice(None)  # the coordinates that are not 1, in U and in V
 STEPS = 40  # batches, for a small matrix
 WORK = 6_000_000  # cells times batches, for a large one
 GREED = 24  # a cell is drawn in proportion to this power of its gain
@@ -38,13 +38,15 @@ class Outlook:
 
     @classmethod
     def from_fit(cls, fit: Posterior) -> "Outlook":
-        cells, sides = fit.cells, (fit.U, fit.V)
-        misfit = np.outer(max(fit.misfit, FLOOR) * fit.U.level, fit.V.level)
-        precision = np.zeros(cells.shape)
-        precision[cells.i, cells.j] = 1 / cells.noise
-        S = [F.covariance[F.group] for F in sides]
-        moments = [X + F.mean[:, :, None] * F.mean[:, None, :] for F, X in zip(sides, S)]
-        return cls(misfit, precision, S, moments, cells.entry_noise, cells.column_noise)
+        cells, (state, _, means) = fit.cells, fit.draws[-1]
+        precision, S = np.zeros(cells.shape), []
+        precision[cells.where()] = 1 / state.instrument.merge(cells)[1]
+        for side, lines, X, free in zip((state.U, state.V), cells.lines, means, FREE):
+            S.append(np.zeros((*X.shape, X.shape[1])))
+            S[-1][:, free, free] = side.scale.mean() * np.linalg.inv(side.tightness)
+            S[-1][lines, free, free] = np.linalg.inv(side.precision)
+        moments = [X + F[:, :, None] * F[:, None, :] for F, X in zip(means, S)]
+        return cls(np.outer(*fit.levels()), precision, S, moments, *state.instrument.variances)
 
     @classmethod
     def from_belief(cls, belief: Belief, measurements: Measurements) -> "Outlook":
@@ -68,6 +70,8 @@ class Outlook:
 
     def add(self, i: Array, j: Array, noise: float | Array) -> None:
         """Plan a reading of each of the distinct cells ``(i[k], j[k])``."""
+        if not len(i):
+            return
         before, misfit = self.precision[i, j], self.misfit[i, j]
         self.precision[i, j] += 1 / noise
         added = np.zeros(self.precision.shape)
@@ -83,6 +87,12 @@ class Outlook:
             now = S[lines, free, free]
             now = np.linalg.solve(np.eye(now.shape[1]) + now @ gained, now)
             S[lines, free, free] = (now + now.mT) / 2
+
+    def variance(self) -> float:
+        """The mean variance of a cell."""
+        (S, T), (M, N) = self.S, self.moments
+        doubt = 1 / (1 + self.misfit * self.precision)
+        return float(np.mean((_pairs([S, M - S], [N, T]) * doubt + self.misfit) * doubt))
 
     def entry_gains(self) -> Array:
         """For each cell, by how much an entry there would lower the summed variance."""
@@ -117,7 +127,7 @@ class Outlook:
 
 def aim(
     outlook: Outlook, count: int, allowed: Array, once: bool, rng: np.random.Generator
-) -> tuple[Array, Array]:
+) -> Array:
     """Choose ``count`` entries among the ``allowed`` cells; with ``once``, none twice."""
     m, n = outlook.precision.shape
     size = min(-(-count // int(np.clip(WORK // (m * n), 6, STEPS))), -(-allowed.sum() // 2))
@@ -126,9 +136,9 @@ def aim(
         batch = draw(outlook.entry_gains(), min(size, count), allowed, rng)
         chosen.append(batch)
         allowed.flat[batch] = not once
-        if count := count - len(batch):
-            outlook.add(*np.divmod(batch, n), outlook.entry_noise)
-    return np.divmod(np.concatenate(chosen), n)
+        count -= len(batch)
+        outlook.add(*np.divmod(batch, n), outlook.entry_noise)
+    return np.concatenate(chosen)
 
 
 def draw(gains: Array, size: int, allowed: Array, rng: np.random.Generator) -> Array:

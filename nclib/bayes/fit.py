@@ -1,17 +1,17 @@
-"""From any measurements to an estimate of every cell, and its standard error."""
+"""From any measurements to an estimate, with a report on the instrument."""
 
+import warnings
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from nclib.bayes.cells import Cells
-from nclib.bayes.residuals import split
-from nclib.bayes.tempering import tempered
-from nclib.bayes.variational import TOLERANCE, Posterior, factorise, variance_factors
-from nclib.core import validate
-from nclib.core.completion import Completion
-from nclib.core.validate import Array, Seed
+from nclib.bayes.chain import MAX_WIDTH, run
+from nclib.bayes.posterior import Posterior
+from nclib.core.completion import Completion, ConvergenceWarning, InstrumentWarning
+from nclib.core.validate import Seed
 from nclib.measuring.measurements import Measurements
 
 
@@ -59,9 +59,15 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
     check_measurements(measurements)
     if not measurements.batches:
         raise ValueError("nothing has been measured: at least one value is needed")
-    fit = posterior(measurements, np.random.default_rng(rng))
-    chosen = {"factors": fit.U.width, "misfit": fit.cells.scale * fit.misfit**0.5}
-    return replace(_mean(fit), chosen=chosen, _std=partial(_standard_errors, fit))
+    posterior = run(Cells(measurements), np.random.default_rng(rng))
+    chosen = _report(posterior)
+    if not posterior.settled:
+        warnings.warn("the sampler was still improving at the end of its warm-up", ConvergenceWarning, 2)
+    if posterior.used == MAX_WIDTH < min(posterior.cells.size):
+        warnings.warn(f"all {MAX_WIDTH} factors are in use, which is the limit: any more count as misfit", ConvergenceWarning, 2)
+    for text in _cautions(posterior, chosen):
+        warnings.warn(text, InstrumentWarning, 2)
+    return replace(posterior.mean(), chosen=chosen, _std=posterior.std, _draws=posterior.sample)
 
 
 def check_measurements(measurements: Measurements) -> None:
@@ -73,49 +79,55 @@ def check_measurements(measurements: Measurements) -> None:
         )
 
 
-def posterior(
-    measurements: Measurements, rng: np.random.Generator, tolerance: float = TOLERANCE
-) -> Posterior:
-    """The model, fitted and safeguarded."""
-    return tempered(factorise(Cells(measurements), rng, tolerance), rng, tolerance)
+def _report(posterior: Posterior) -> dict[str, Any]:
+    """What has been learned, in the readings' own units."""
+    cells, states = posterior.cells, [draw.state for draw in posterior.draws]
+    looks, unit = [state.instrument for state in states], cells.scale
+    slope, shift = np.mean([(x.slope, x.shift) for x in looks], axis=0).tolist()
+    sigma_e, sigma_c = (unit * np.median([x.noise for x in looks], axis=0) ** 0.5).tolist()
+    offsets = np.zeros(cells.shape[1])
+    offsets[cells.lines[1]] = -unit / slope * np.mean([x.offsets for x in looks], axis=0)
+    offsets[cells.where(cells.cell[~cells.rough])[1]] *= 1
+    rows, columns = posterior.levels()
+    return {
+        "factors": posterior.used,
+        "misfit": unit * float(rows.mean() * columns.mean()) ** 0.5,
+        "row_likeness": float(np.median([state.U.likeness for state in states])),
+        "column_likeness": float(np.median([state.V.likeness for state in states])),
+        "gain": 1 / slope,
+        "offset": cells.centre - (cells.centre + unit * shift) / slope,
+        "column_offsets": offsets,
+        "sigma_e": sigma_e,
+        "sigma_c": sigma_c,
+        "suspects": sorted(set(zip(*(x.tolist() for x in posterior.suspects())))),
+    }
 
 
-def _mean(fit: Posterior) -> Completion:
-    """The factors, plus the part of each residual that is misfit and not noise."""
-    cells, (m, n) = fit.cells, fit.cells.shape
-    left, right = cells.scale * fit.U.mean, fit.V.mean.T
-    left[:, -1] += cells.centre
-    if fit.misfit == 0:
-        return Completion(left, right)
-    own = cells.scale * split(fit).mean
-    (a, b), d, s = cells.cuts, len(cells.columns), len(cells.rows)
-    if m * n <= validate.MAX_DENSE and (b < len(own) or d + s >= min(m, n)):
-        A = left @ right
-        A[cells.i, cells.j] += own
-        return Completion.from_dense(A)
-    rows = np.zeros((s, n))
-    rows[:, cells.other_columns] = own[a:b].reshape(s, n - d)
-    return Completion(
-        np.hstack([left, own[:a].reshape(m, d), np.arange(m)[:, None] == cells.rows]),
-        np.vstack([right, cells.columns[:, None] == np.arange(n), rows]),
-    )
-
-
-def _standard_errors(fit: Posterior) -> Array:
-    cells, (L, R) = fit.cells, variance_factors(fit.U, fit.V)
-    variances = L @ R.T
-    shared, misfits = variances[cells.i, cells.j], fit.misfits()
-    # Taking U and V as independent hides more of the variance the more of the readings the
-    # fit has used up. This correction is a rule of thumb, checked by simulation.
-    used = min(np.mean(shared / (cells.noise + misfits)), 0.8)
-    variances /= 1 - used**2
-    variances += np.outer(fit.misfit * fit.U.level, fit.V.level)
-    for lines, seen in zip((variances, variances.T), cells.seen):
-        if seen.sum() == 1:  # nothing shows how lines differ: allow the readings' own size
-            lines[~seen] += 1 + (cells.centre / cells.scale) ** 2
-    own = split(fit)
-    # A cell is known at least as well as it was measured.
-    variances[cells.i, cells.j] = np.minimum(
-        own.leaning**2 * shared + own.variance, cells.noise
-    )
-    return cells.scale * np.sqrt(np.maximum(variances, 0))
+def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
+    cells, (line, offsets, noise) = posterior.cells, posterior.doubts()
+    if cells.rough.any() and not len(cells.overlaps):
+        yield (
+            "no cell has been read both in a column and as an entry, so the columns are "
+            "taken on trust: a wrong gain or offset would not show in the standard errors"
+        )
+    for name, values in ("entries", ~cells.rough), ("columns' values", cells.rough):
+        if values.sum() > 2 and not np.ptp(cells.value[values]):
+            yield f"all the {name} are equal: the instrument may be stuck"
+    if line > 0.5:
+        yield (
+            f"the columns read about {found['gain']:.3g} times the entries' value, "
+            f"{found['offset']:+.3g}. The estimate corrects for that."
+        )
+    if offsets > 0.5:
+        yield "each column has an offset of its own. The estimate corrects for them."
+    if noise > 0.5:
+        yield (
+            "repeated readings do not have the stated noise. The estimate uses "
+            f"sigma_e={found['sigma_e']:.2g} and sigma_c={found['sigma_c']:.2g}."
+        )
+    if suspects := found["suspects"]:
+        shown = ", ".join(map(str, suspects[:5])) + ", ..." * (len(suspects) > 5)
+        yield (
+            f"a reading that looks wild was left out at {shown}, counting from 0. "
+            "If it is real, measuring that cell again will restore it."
+        )

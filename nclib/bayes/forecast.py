@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nclib.bayes.variational import Posterior
+from nclib.bayes.posterior import Posterior
 from nclib.core.model import TwoCostModel, affordable
 from nclib.core.validate import Array
 
+EXTRA=0
 AIM = 1.5  # how many random entries an aimed one is worth, to the factors
 SHARES = np.array([0.4, 0.6, 0.8, 1.0])  # of the entries, for the columns bought least
 
@@ -31,24 +32,20 @@ class Belief:
 
     @classmethod
     def from_fit(cls, fit: Posterior) -> "Belief":
-        U, V, grid = fit.U, fit.V, np.arange(0.5, 16) / 16
-        strengths = U.prior * V.prior
-        strengths[0] = V.prior[0] + U.centre[1:-1] ** 2 @ V.prior[1:-1]
-        strengths[-1] = U.prior[-1] + V.centre[1:-1] ** 2 @ U.prior[1:-1]
-        levels = [
-            np.quantile(F.level[seen], grid) for F, seen in zip((U, V), fit.cells.seen)
-        ]
-        shape = np.sort(np.outer(*levels), axis=None)[::-1].reshape(16, -1).mean(axis=1)
-        # The next column is unlike all the d so far with probability about 1 / (d + 1).
-        surprise = (U.prior[1:-1] @ V.prior[1:-1] + strengths[-1]) / (
-            fit.cells.seen[1].sum() + 1
-        )
-        return cls(
-            strengths,
-            fit.misfit * shape / shape.mean() + surprise * (1 - fit.cells.seen[1].mean()),
-            fit.cells.entry_noise,
-            fit.cells.column_noise,
-        )
+        state, grid = fit.draws[-1].state, np.arange(0.5, 16) / 16
+        U, V, (m, n) = state.U.X, state.V.X, fit.cells.size
+        centred = U - U.mean(axis=0), V[:, 1:] - V[:, 1:].mean(axis=0)
+        S, T = (np.linalg.qr(X, mode="r") for X in centred)
+        factors = np.linalg.svd(S @ T.T, compute_uv=False) ** 2 / (m * max(n - 1, 1))
+        effects = np.var(V @ np.r_[1, U.mean(axis=0)]), np.var(U @ V[:, 1:].mean(axis=0))
+        levels = fit.levels()
+        shape = np.outer(*(np.quantile(x, grid) for x in levels))
+        shape = np.sort(shape, axis=None)[::-1].reshape(16, -1).mean(axis=1)
+        misfits = shape / shape.mean() * levels[0].mean() * levels[1].mean()
+        # The next column is unlike all the n so far with probability about 1 / (n + 1).
+        surprise = (factors.sum() + effects[1]) / (n + 1) * (1 - n / fit.cells.shape[1])
+        strengths = np.r_[effects[0], factors[: fit.used+EXTRA], effects[1]]
+        return cls(strengths, misfits + surprise, *state.instrument.variances)
 
     @classmethod
     def from_model(cls, model: TwoCostModel) -> "Belief":
@@ -65,8 +62,8 @@ def best_count(
     bought: Array,
     entries: Array,
     budget: float,
-) -> int:
-    """The number of further columns with the least forecast error.
+) -> tuple[int, float]:
+    """The number of further columns with the least forecast error, and that error.
 
     ``bought`` and ``entries`` count each column's past purchases, in order of preference.
     """
@@ -89,7 +86,7 @@ def best_count(
     held = held + new[:, None] * np.stack([share, 1 - share], axis=-1)
     each = np.maximum(sizes, 1)
     errors = forecast(belief, m, sizes, looks / each, held / each)
-    return int(counts[errors.min(axis=0).argmin()])
+    return int(counts[errors.min(axis=0).argmin()]), float(errors.min())
 
 
 def spread_over(bought: Array, count: int) -> Array:
