@@ -15,9 +15,10 @@ from nclib.core.validate import Array
 from nclib.measuring.measurements import Measurements
 
 FREE = slice(1, None), slice(None)  # the coordinates that are not 1, in U and in V
+MM=1
 STEPS = 40  # batches, for a small matrix
 WORK = 6_000_000  # cells times batches, for a large one
-GREED = 24  # a cell is drawn in proportion to this power of its gain
+GREED = 48  # a cell is drawn in proportion to this power of its gain
 CAP = 5  # a line gets at most about this many times its even share of a batch
 
 
@@ -46,7 +47,7 @@ class Outlook:
             S[-1][:, free, free] = side.scale.mean() * np.linalg.inv(side.tightness)
             S[-1][lines, free, free] = np.linalg.inv(side.precision)
         moments = [X + F[:, :, None] * F[:, None, :] for F, X in zip(means, S)]
-        return cls(np.outer(*fit.levels()), precision, S, moments, *state.instrument.variances)
+        return cls(MM*np.outer(*fit.levels(drift=True)), precision, S, moments, *state.instrument.variances)
 
     @classmethod
     def from_belief(cls, belief: Belief, measurements: Measurements) -> "Outlook":

@@ -13,6 +13,7 @@ from nclib.core.validate import Array
 
 FIRST_WIDTH = 8
 MAX_WIDTH = 64
+EDGE=1;W0=3
 FAINT = 0.01
 WORK = 12_000_000
 SWEEPS = 10, 60
@@ -25,19 +26,20 @@ def run(cells: Cells, rng: np.random.Generator, effort: float = 1.0) -> Posterio
     sweeps = np.clip(WORK // (len(cells.cell) + 30 * sum(cells.size)), *SWEEPS)
     stage = max(2, int(sweeps * effort**0.5 * STAGE))
     most = min(MAX_WIDTH, *cells.size)
-    state = widen(start(cells, rng), cells, min(FIRST_WIDTH, most), rng)
+    state = widen(start(cells, rng), cells, min(W0, most), rng)
     for k in range(STAGES):
         before = state
-        for t in range(stage):
+        for t in range(stage * (1 + bool(state.drifts))):
             state = sweep(state, cells, rng, False, (t % 2,) if k else ())
-            if t % 2 == stage % 2 and (not k or t>=stage-2):
+            if t % 2 == stage % 2 and (not k or stage>t>=stage-2):
                 state = inspect(state, cells, rng)
-        used = in_use(before, state)
+        used = in_use(state, cells)
         floor = state.instrument.variances.min()
         if not k:
+            if state.width<min(FIRST_WIDTH, most): state = widen(state, cells, min(FIRST_WIDTH, most), rng)
             continue
-        if used == state.width < most:
-            state = widen(state, cells, min(used + max(2, used // 2), most), rng)
+        if used + 1 >= state.width < most:
+            state = widen(state, cells, min(state.width*3//2, most), rng)
             state = sweep(state, cells, rng, False, ())
         elif state.size + floor > SETTLED * (before.size + floor):
             break
@@ -50,13 +52,11 @@ def run(cells: Cells, rng: np.random.Generator, effort: float = 1.0) -> Posterio
     return Posterior(cells, draws, used, True)
 
 
-def in_use(before: State, now: State) -> int:
-    """How many factors have lasted from one state to a later one, and are not faint."""
-    (L, R), scale = principal(now, now.width), np.sqrt(now.V.scale)[:, None]
-    R = R / scale
-    strength = np.sum(L**2, axis=0) * np.sum(R**2, axis=0)
-    earlier = np.sum((L.T @ before.U.X) * (R.T @ (before.V.X[:, 1:] / scale)), axis=1)
-    strong = strength > FAINT * now.size * now.levels[0].mean() * len(L) * len(R)
-    return int(np.sum((earlier > strength / 2) & strong))
-
-
+def in_use(state: State, cells: Cells) -> int:
+    """How many factors stand above what noise and misfit alone would show."""
+    (m, n), U, V = cells.size, state.U.X, state.V.X[:, 1:] / np.sqrt(state.V.scale)[:, None]
+    S, T = (np.linalg.qr(X, mode="r") for X in (U - U.mean(axis=0), V))
+    strengths = np.linalg.svd(S @ T.T, compute_uv=False) ** 2 / (m * n)
+    weights = state.V.scale[cells.index[1]] / (state.instrument.merge(cells)[1] + state.misfit(cells))
+    edge = (m**0.5 + n**0.5) ** 2 / weights.sum()
+    return int(np.sum(strengths > max(EDGE*edge, FAINT * state.size)))

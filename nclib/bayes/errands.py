@@ -6,7 +6,7 @@ from nclib.bayes.forecast import spread_over
 from nclib.bayes.posterior import Posterior
 from nclib.core.validate import Array
 
-HANDFUL = 10  # entries in bought columns; they show a gain or an offset that matters
+HANDFUL = 8  # entries in bought columns; they show a gain or an offset that matters
 
 
 def checks_wanted(fit: Posterior, columns: int, rate: float) -> int:

@@ -10,7 +10,7 @@ from nclib.bayes.priors import LIKENESS, LIKENESS_ODDS, MEAN_WEIGHT, WISHART
 from nclib.core.validate import Array
 
 
-PSI=.3
+PSI=.2
 SWING=.7
 LEARN=0
 @dataclass(frozen=True)

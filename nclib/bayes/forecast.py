@@ -13,7 +13,7 @@ from nclib.bayes.posterior import Posterior
 from nclib.core.model import TwoCostModel, affordable
 from nclib.core.validate import Array
 
-EXTRA=0
+EXTRA=0;LEFT=1
 AIM = 1.5  # how many random entries an aimed one is worth, to the factors
 SHARES = np.array([0.4, 0.6, 0.8, 1.0])  # of the entries, for the columns bought least
 
@@ -38,10 +38,10 @@ class Belief:
         S, T = (np.linalg.qr(X, mode="r") for X in centred)
         factors = np.linalg.svd(S @ T.T, compute_uv=False) ** 2 / (m * max(n - 1, 1))
         effects = np.var(V @ np.r_[1, U.mean(axis=0)]), np.var(U @ V[:, 1:].mean(axis=0))
-        levels = fit.levels()
+        levels = fit.levels(drift=True)
         shape = np.outer(*(np.quantile(x, grid) for x in levels))
         shape = np.sort(shape, axis=None)[::-1].reshape(16, -1).mean(axis=1)
-        misfits = shape / shape.mean() * levels[0].mean() * levels[1].mean()
+        misfits = shape / shape.mean() * (levels[0].mean() * levels[1].mean() + LEFT*factors[fit.used+EXTRA:].sum())
         # The next column is unlike all the n so far with probability about 1 / (n + 1).
         surprise = (factors.sum() + effects[1]) / (n + 1) * (1 - n / fit.cells.shape[1])
         strengths = np.r_[effects[0], factors[: fit.used+EXTRA], effects[1]]

@@ -14,7 +14,7 @@ from nclib.bayes.priors import CHANCE, FLOOR, LINE, OFFSETS, TRUST, WILD_SHARE
 from nclib.core.validate import Array
 
 
-TRY=2;DECADES=3
+CC=4;TRY=2;DECADES=3
 @dataclass(frozen=True)
 class Instrument:
     """A column's reading ``y`` stands for ``slope * y + shift + offsets[j]``.
@@ -69,14 +69,15 @@ class Instrument:
 
 
 def calibrate(
-    now: Instrument, cells: Cells, fit: Array, misfit: Array, effects, rng: np.random.Generator
+    now: Instrument, cells: Cells, fit: Array, misfit: Array, effects, rng: np.random.Generator, decide=True
 ) -> Instrument:
     """Regress the entries in bought columns on what the columns say of those cells."""
     at = now.sound(cells.overlaps)
     if not len(at):
         return now
     cell, (y, noise) = cells.cell[at], now.read(cells, at + 1)
-    j, share = cells.index[1][cell], misfit[cell] / (misfit[cell] + noise)
+    misfit = np.maximum(misfit[cell], (y - fit[cell]) ** 2 / CC - noise)
+    j, share = cells.index[1][cell], misfit / (misfit + noise)
     said = fit[cell] + share * (y - fit[cell]) - now.offsets[j]
     weights, middle = 1 / (now.variances[0] + share * noise), said.mean()
     # The unknowns are the changes in the log of the slope, and in the shift at the middle.
@@ -101,6 +102,8 @@ def calibrate(
     odds += np.log(np.outer([TRUST, 1 - TRUST], np.r_[TRUST, 0 * OFFSETS + (1 - TRUST) / len(OFFSETS)]))
     chances = np.exp(odds - np.logaddexp.reduce(odds, axis=None))
     free, own = divmod(np.add.reduceat(chances, [0, 1], axis=1).argmax(), 2)
+    if not decide:
+        free, own = int(now.shift != 0), int(now.offset_size > 0)
     k = own * (1 + np.argmax(odds[free, 1:] + rng.gumbel(size=len(OFFSETS))))
 
     change, slope, shift = stated[:2], 1.0, 0.0
@@ -113,6 +116,7 @@ def calibrate(
     pull = sums @ np.r_[-change, 1] + effects[1] * (now.offsets - effects[0])
     offsets = rng.normal(left * pull, np.sqrt(left))
     doubts = np.r_[chances[1].sum(), chances[:, 1:].sum(), now.doubts[2]]
+    doubts = doubts if decide else now.doubts
     return replace(
         now, slope=slope, shift=shift, offsets=offsets, offset_size=sizes[k, 0], doubts=doubts
     )
@@ -147,7 +151,7 @@ def tail(squares: Array) -> tuple[float, float]:
     few = min(max(2, int(WILD_SHARE * len(squares))), len(squares) // 4)
     places = len(squares) - 1 - np.array([few, min(10 * few, len(squares) // 2)])
     high, low = np.partition(squares, places)[places] + FLOOR
-    return high, high * (high / low) ** DECADES
+    return high, high * np.clip((high / low) ** 2, 9, 100)
 
 
 def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last) -> Instrument:
@@ -167,7 +171,7 @@ def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last) -> In
     others, pull = (np.bincount(group, x)[group] - x for x in (p, p * gaps[again]))
     agreed = (gaps[again] * others - pull) ** 2 < CHANCE**2 * others * (1 + others * noise[again])
     variances[again] /= 1 + variances[again] * others
-    gaps[again] = (gaps[again] - variances[again] * pull) * ~agreed
+    gaps[again] = (gaps[again] - variances[again] * pull)
     variances += noise
     scores = gaps**2 / variances
 
@@ -175,6 +179,7 @@ def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last) -> In
     kinds[again] = 2
     for kind in np.flatnonzero(np.bincount(kinds)):
         limits[:, kind] = tail(scores[kinds == kind])
+    scores[again[agreed]] = 0
     far = np.flatnonzero(scores > np.maximum(TRY * limits[0], CHANCE**2)[kinds])
     old = np.isin(far, now.wild)
     kept = far[old & (scores[far] > limits[1, kinds[far]])]

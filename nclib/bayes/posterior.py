@@ -16,6 +16,7 @@ from nclib.core.completion import Completion
 from nclib.core.validate import Array
 
 WIDTHS = 4.0 ** np.arange(-3, 4)
+NU=4
 ROUNDS = 30
 PIECE = 20_000
 
@@ -37,12 +38,20 @@ class Posterior:
     used: int
     settled: bool
 
-    def levels(self, draws: list[Draw] | None = None) -> tuple[Array, Array]:
+    def levels(self, draws: list[Draw] | None = None, drift=False) -> tuple[Array, Array]:
         """Two vectors whose outer product is the misfit's variance, on average."""
         cells, states = self.cells, [draw.state for draw in draws or self.draws]
         known = [np.mean(x, axis=0) for x in zip(*(state.variances for state in states))]
         rows, columns = (np.full(size, x.mean()) for size, x in zip(cells.shape, known))
         rows[cells.lines[0]], columns[cells.lines[1]] = known
+        if drift:
+            state, (i, j) = states[-1], cells.where()
+            (y, noise), misfit = state.instrument.merge(cells), rows[i] * columns[j]
+            weights = (misfit / (misfit + noise)) ** 2
+            ratios = weights * ((y - state.fit(cells)) ** 2 - noise) / misfit
+            for x, index in (rows, i), (columns, j):
+                x *= np.maximum((NU + np.bincount(index, ratios, len(x))) / (NU + np.bincount(index, weights, len(x))), 0.1)
+            rows += sum(size for size, _ in states[-1].drifts.values())
         return rows, columns
 
     def doubts(self) -> Array:

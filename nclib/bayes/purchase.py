@@ -22,7 +22,7 @@ PILOT = 6  # columns in a first round
 ROUGHLY = 0.15
 PREMIUM=1.1
 CONFIRM=.25
-RATE=1
+RATE=1;PART=2;GROW=1
 
 
 def suggest(
@@ -187,7 +187,7 @@ class Plan:
         """How many entries to order now. In rounds: half, or as many as there are."""
         count = affordable(max(0.0, money + self.cost), self.model.entry_cost, self.cost)
         if in_rounds:
-            count = min(count, max(int(self.entries.sum()), -(-count // 2)))
+            count = min(count, max(int(self.entries.sum()*GROW), -(-count // PART)))
         if self.model.sigma_e == 0 or self.closed.all():
             count = min(count, int(np.sum(~self.closed)))
         return count

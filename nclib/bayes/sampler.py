@@ -13,7 +13,7 @@ from nclib.bayes.instrument import Instrument, calibrate, screen, tail, test_noi
 from nclib.bayes.variances import draw_levels, draw_sizes
 from nclib.core.validate import Array
 
-D0=.2;COOL=1;SAME=.5
+D0=1;COOL=1;SAME=.5
 PASSES = 2  # over the factors, for each one over the rest, which costs more
 MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix
 
@@ -152,7 +152,7 @@ def sweep(state: State, cells: Cells, rng: np.random.Generator, exact: bool = Tr
     size, instrument = draw_size(state, cells, misfit / state.size, noise, squares, exact, rng)
     state = replace(state, size=size, levels=tuple(levels), instrument=instrument)
     if instrument.shift or instrument.offset_size:
-        instrument = calibrate(instrument, cells, fit, misfit * size / old, state.effects(cells), rng)
+        instrument = calibrate(instrument, cells, fit, misfit * size / old, state.effects(cells), rng, False)
     return replace(state, instrument=instrument)
 
 

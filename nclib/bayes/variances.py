@@ -19,11 +19,14 @@ def step(theta: Array, terms: Terms, exact: bool, rng: np.random.Generator) -> A
     Far from the posterior that rule refuses good steps, so warming up is not ``exact``.
     """
 
+    pace = min(1, 2 * rng.random()) if exact else 1
+
     def proposal(x: Array) -> tuple[Array, Array, Array]:
         density, score, information = terms(x)
+        information += np.eye(x.shape[1]) / STRIDE**2*2
         move = np.linalg.solve(information, score[..., None])[..., 0]
         move /= np.maximum(np.abs(move).max(axis=1, keepdims=True) / STRIDE, 1)
-        return density, x + move, np.linalg.cholesky(information).mT
+        return density, x + pace * move, np.linalg.cholesky(information / (pace * (2 - pace))).mT
 
     def chance(x: Array, mean: Array, root: Array) -> Array:
         gap = (root @ (x - mean)[..., None])[..., 0]
@@ -32,7 +35,7 @@ def step(theta: Array, terms: Terms, exact: bool, rng: np.random.Generator) -> A
     here, *forth = proposal(theta)
     new = forth[0] + np.linalg.solve(forth[1], rng.standard_normal((*theta.shape, 1)))[..., 0]
     if not exact:
-        return new
+        return np.clip(new, theta - STRIDE, theta + STRIDE)
     there, *back = proposal(new)
     odds = there - here + chance(theta, *back) - chance(new, *forth)
     return np.where((odds > -rng.exponential(size=len(odds)))[:, None], new, theta)
