@@ -1,12 +1,12 @@
 """Argument checks whose messages name the value and the valid range."""
 
 import math
+import sys
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -44,7 +44,8 @@ def array(name: str, value: Any, *, missing: bool = False, where: Any = None) ->
     plain = type(value) is np.ndarray and value.dtype == float
     if plain and where is None and np.isfinite(value).all():
         return value  # the usual case, which a simulation meets several times a run
-    if sparse.issparse(value):
+    sparse = sys.modules.get("scipy.sparse")  # nothing is sparse unless that is loaded
+    if sparse and sparse.issparse(value):
         if missing:
             raise ValueError(
                 f"{name} is sparse, and a cell that it does not store may be zero or "
