@@ -47,7 +47,7 @@ def record(**names):
 
 
 def readings(measured):
-    return sorted(measured.to_frame().itertuples(index=False, name=None))
+    return sorted(measured.to_frame().iloc[:, :4].itertuples(index=False, name=None))
 
 
 def table(path):
@@ -198,7 +198,7 @@ def test_saving_an_order_twice_orders_it_once(path):
         (",1,1,,,5", "the kind is ''"),
         ('entry,1,1,"open,,5', "quotation mark"),
         ("sigma_e,,,,,0.2", "another value"),
-        ("version,,,,,3", "later release"),
+        ("version,,,,,4", "later release"),
     ],
 )
 def test_a_bad_line_is_reported_by_its_number(path, line, message):

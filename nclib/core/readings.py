@@ -24,6 +24,7 @@ class Batch(NamedTuple):
 
     Whole columns and rows stay two-dimensional blocks, with no index for each value.
     A batch with a ``gap``, ``SKIPPED`` or ``FAILED``, has NaN for its values.
+    A ``free`` one was there before the budget, and is not billed.
     """
 
     kind: str
@@ -31,6 +32,7 @@ class Batch(NamedTuple):
     j: Array
     values: Array
     gap: str = ""
+    free: bool = False
 
     @classmethod
     def blank(cls, kind: str, i: Array, j: Array, gap: str = "") -> "Batch":

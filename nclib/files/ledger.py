@@ -23,7 +23,7 @@ from nclib.files.measurements import (
     NEEDED,
     SETTINGS,
     STATUS,
-    VERSION,
+    Free,
     Line,
     Sheet,
     Value,
@@ -89,12 +89,15 @@ def save(
                 there = _blank(ours.experiment)
         added, news = _compared(file.name, there, ours.log, saved, bool(ordered), hurried)
         if ordered:
-            expected = (ours.waiting | ordered) + Counter(place for place, _ in added)
+            expected = (ours.waiting | ordered) + Counter(
+                place for place, value in added if not isinstance(value, Free)
+            )
             there = _without(file.name, there, there.waiting() - expected)
         wanted = ordered if saved is not None else ordered | ours.waiting
         sheet = _filled(there, ours.experiment, added, wanted, hurried)
         waiting = sheet.waiting()
-        if hurried and waiting and there.version == VERSION and guarded.open_ended(content):
+        remarked = 1 < there.version == sheet.version
+        if hurried and waiting and remarked and guarded.open_ended(content):
             content += _tail(there, added, there.waiting())[0]
         else:
             content = sheet.to_bytes()
@@ -117,9 +120,7 @@ def _appended(file: Path, ours: Contents, mark: Bookmark, hurried: bool) -> bool
     _check_length(lines := mark.lines + sum(batch.values.size for batch in fresh))
     tail, answered = _tail(sheet, _readings(fresh), mark.waiting)
     remarks = answered or any(batch.gap == FAILED for batch in fresh)
-    if (remarks and sheet.version < VERSION) or (
-        answered and not (hurried and ours.waiting)
-    ):
+    if (remarks and sheet.version == 1) or (answered and not (hurried and ours.waiting)):
         return False
     _check_length(lines, mark.stamp[1] + len(tail))
     try:
@@ -138,7 +139,7 @@ def _tail(
     answered: Counter[Place] = Counter()
     rows = []
     for place, value in readings:
-        if answers := answered[place] < waiting[place]:
+        if answers := answered[place] < waiting[place] and not isinstance(value, Free):
             answered[place] += 1
         rows.append(sheet.cells(Line(place, value), answers))
     return sheet.encode(rows), answered
@@ -212,13 +213,16 @@ def _filled(
             lines.append(Line((kind, k, -1) if kind == NAMES[0] else (kind, -1, k), k + 1))
     version = sheet.version
     for place, value in readings:
-        if value == FAILED or (hurried and empty.get(place)):
-            version = VERSION
-        if empty.get(place):
+        answers = empty.get(place) and not isinstance(value, Free)
+        if value == FAILED or (hurried and answers):
+            version = max(version, 2)
+        if answers:
             k = empty[place].pop(0)
             lines[k] = lines[k]._replace(value=value)
         else:
             lines.append(Line(place, value))
+    if any(isinstance(line.value, Free) for line in lines):
+        version = 3
     headings += [STATUS] * (version > 1)
     header = (*sheet.header, *(x for x in headings if x not in sheet.headings))
     sheet = replace(
@@ -231,7 +235,9 @@ def _filled(
 
 
 def _readings(log: list[Batch]) -> list[Reading]:
-    return [(place, b.gap or value) for b in log for place, value in b.items()]
+    return [
+        (place, Free(x) if b.free else b.gap or x) for b in log for place, x in b.items()
+    ]
 
 
 def _blank(experiment: Experiment) -> Sheet:

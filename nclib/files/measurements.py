@@ -31,7 +31,9 @@ from nclib.core.readings import (
 )
 from nclib.files import formats, names, numerals, text
 
-VERSION = 2  # a file that has no use for the column STATUS stays at version 1
+# A file has the lowest version that holds it: 2 adds the column STATUS, and 3 the remark
+# FREE, which a reader of version 2 would bill, and erase.
+VERSION = 3
 MAX_LINES = 2_000_000
 NEEDED = ("kind", "row", "column", "value")
 MODEL = tuple(field.name for field in fields(TwoCostModel))
@@ -42,8 +44,19 @@ SKIP = "skip"  # as a value: the cell cannot be measured
 TEXT_MARK = "'"  # before a name, lest a spreadsheet make a date, number or formula of it
 # An instrument's remarks: this skip was paid for; this line answers an empty one.
 STATUS, PAID, ORDERED = "nclib_status", "paid", "ordered"
+FREE = "free"  # a remark: this reading was there before the budget
 
-Value = float | str | None  # a number, SKIPPED, FAILED, or None while it is waiting
+
+class Free(NamedTuple):
+    """A value that is not billed. It never equals one that is, so a merge keeps both."""
+
+    number: float
+
+    def __str__(self) -> str:
+        return str(self.number)
+
+
+Value = float | Free | str | None  # a number, SKIPPED, FAILED, or None while it is waiting
 
 
 class Line(NamedTuple):
@@ -89,17 +102,20 @@ class Sheet:
         groups = defaultdict(list)
         for (kind, i, j), value, _ in self.readings():
             gap = value if isinstance(value, str) else ""
-            groups[kind, gap].append((i, j, np.nan if gap else value))
+            number = value.number if isinstance(value, Free) else np.nan if gap else value
+            groups[kind, gap, isinstance(value, Free)].append((i, j, number))
         log = []
-        for kind, gap in sorted(groups, key=lambda key: KINDS.index(key[0])):
-            rows, columns, values = map(np.array, zip(*groups[kind, gap]))
-            log.append(Batch(kind, rows, columns, values, gap))
+        for kind, gap, free in sorted(groups, key=lambda key: KINDS.index(key[0])):
+            rows, columns, values = map(np.array, zip(*groups[kind, gap, free]))
+            log.append(Batch(kind, rows, columns, values, gap, free))
         return Contents(self.experiment, log, self.waiting())
 
     def cells(self, line: Line, answers: bool = False) -> list[str]:
         """The text of a line. An old one keeps its notes, but its value is spelt anew."""
         (kind, i, j), value, old = line
-        said = {}
+        said, remarks = {}, [PAID] * (value == FAILED) + [ORDERED] * answers
+        if isinstance(value, Free):
+            value, remarks = value.number, [FREE]
         if not old:
             said["kind"] = kind
             for axis, k, known in zip(("row", "column"), (i, j), self.experiment[2:]):
@@ -113,7 +129,7 @@ class Sheet:
         elif value is not None and (kind in KINDS + MODEL or not old):
             said["value"] = numerals.spell(value, self.decimal)
         if self.version > 1 and kind in KINDS:
-            said[STATUS] = " ".join([PAID] * (value == FAILED) + [ORDERED] * answers)
+            said[STATUS] = " ".join(remarks)
         kept = [*old, *[""] * (len(self.header) - len(old))]
         return [said.pop(heading, cell) for heading, cell in zip(self.headings, kept)]
 
@@ -146,6 +162,11 @@ def parse(content: bytes) -> Sheet:
     version = max((_version(x, marks, k) for k, x in values("version").items()), default=1)
     if version == 1:
         at.pop(STATUS, None)
+    elif version > 2 and STATUS not in at:
+        raise ValueError(
+            f"the column {STATUS} has gone, which says what readings are {FREE}: put it "
+            "back, or change the version to 1 to have them all billed"
+        )
 
     lines = {number: _line(number, cells, at, marks) for number, cells in rows}
     numerals.doubt_thousands(values(*MODEL[:2]), values(*MODEL[2:]), readings)
@@ -240,10 +261,12 @@ def _line(number: int, cells: list[str], at: dict[str, int], marks: str) -> Line
         return int(whole[1]) - 1
 
     said: Value = None
+    remarks = _key(cells[at[STATUS]]).split() if STATUS in at else []
     if value == SKIP and kind in KINDS:
-        said = FAILED if STATUS in at and PAID in cells[at[STATUS]].split() else SKIPPED
+        said = FAILED if PAID in remarks else SKIPPED
     elif value not in EMPTY:
-        said = numerals.read(value, marks, number)
+        read = numerals.read(value, marks, number)
+        said = Free(read) if FREE in remarks and kind in KINDS else read
     return Line((kind, index("row", row), index("column", column)), said, tuple(cells))
 
 
