@@ -61,7 +61,13 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
         raise ValueError("nothing has been measured: at least one value is needed")
     fit = posterior(measurements, np.random.default_rng(rng))
     chosen = {"factors": fit.U.width, "misfit": fit.cells.scale * fit.misfit**0.5}
-    return replace(_mean(fit), chosen=chosen, _std=partial(_standard_errors, fit))
+    return replace(
+        _mean(fit),
+        chosen=chosen,
+        _std=partial(_standard_errors, fit),
+        row_names=measurements.row_names,
+        column_names=measurements.column_names,
+    )
 
 
 def check_measurements(measurements: Measurements) -> None:

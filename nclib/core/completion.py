@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclib.core import validate
+from nclib.core import labels, validate
 from nclib.core.validate import Array, Seed
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class ConvergenceWarning(UserWarning):
@@ -29,6 +32,8 @@ class Completion:
         Factors of shapes ``(m, k)`` and ``(k, n)``.
     chosen
         What the method chose, by name: ``d``, ``s``, ``ridge`` and so on.
+    row_names, column_names
+        Those of the measurements, if they have any.
 
     Examples
     --------
@@ -44,6 +49,8 @@ class Completion:
     chosen: dict[str, Any] = field(default_factory=dict)
     _std: Callable[[], Array] | None = None
     _draws: Callable[[int, np.random.Generator], Array] | None = None
+    row_names: list[str] | None = field(default=None, kw_only=True)
+    column_names: list[str] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("left", "right"):
@@ -53,6 +60,8 @@ class Completion:
             raise ValueError(
                 f"factors have shapes {left} and {right}: need (m, k) and (k, n)"
             )
+        for name, size in zip(("row_names", "column_names"), self.shape):
+            object.__setattr__(self, name, labels.checked(name, getattr(self, name), size))
 
     @classmethod
     def from_dense(cls, A: Array, chosen: dict[str, Any] | None = None) -> "Completion":
@@ -70,6 +79,13 @@ class Completion:
     def to_dense(self) -> Array:
         """Multiply the factors out."""
         return self.left @ self.right
+
+    def to_frame(self, *, std: bool = False) -> "pd.DataFrame":
+        """The estimate, or with ``std`` its standard errors, labelled with the names."""
+        import pandas as pd
+
+        rows, columns = map(labels.index, (self.row_names, self.column_names))
+        return pd.DataFrame(self.std() if std else self.to_dense(), rows, columns)
 
     def std(self) -> Array:
         """The standard error of each cell, as an ``(m, n)`` array.
@@ -106,23 +122,26 @@ class Completion:
     def squared_error(self, A: "Matrix") -> float:
         """The squared Frobenius distance to ``A``, an array or a pair of factors.
 
-        Against factors, no ``m`` by ``n`` array is formed.
+        Against factors, no ``m`` by ``n`` array is formed. A data frame is matched by
+        its labels.
         """
         truth = as_matrix(A)
         if truth.shape != self.shape:
             raise ValueError(f"A has shape {truth.shape}: it must be {self.shape}")
+        i, j = (axis.order("A", x) for axis, x in zip(labels.axes(self), labels.of(A)))
         if isinstance(truth, Completion):
+            left, right = truth.left[i], truth.right[:, j]
             # The difference is [L, -L'] [R; R'], and an orthogonal factor keeps its norm.
-            stacked = np.vstack([self.right, -truth.right])
+            stacked = np.vstack([self.right, -right])
             triangle = np.asarray(np.linalg.qr(stacked.T, mode="r"))
             k = len(self.right)
             pieces = [slice(i, i + 4096) for i in range(0, len(self.left), 4096)]
             differences = (
-                self.left[rows] @ triangle[:, :k].T + truth.left[rows] @ triangle[:, k:].T
+                self.left[rows] @ triangle[:, :k].T + left[rows] @ triangle[:, k:].T
                 for rows in pieces
             )
             return float(sum(np.vdot(x, x) for x in differences))
-        difference = self.to_dense() - truth
+        difference = self.to_dense() - truth[i][:, j]
         return float(np.vdot(difference, difference))
 
     def __repr__(self) -> str:

@@ -43,7 +43,8 @@ class Instrument:
                 raise TypeError(
                     f"the instrument has no {name!r}: it needs shape, columns, entries"
                 )
-        self.record, self.model = Measurements(tuple(device.shape), model), model
+        names = {x: getattr(device, x, None) for x in ("row_names", "column_names")}
+        self.record, self.model = Measurements(tuple(device.shape), model, **names), model
         self._device, self._paid, self._failures = device, 0.0, 0
         self._held: dict[Place, list[float]] = defaultdict(list)  # not asked for yet
         self._path = None if path is None else Path(path).expanduser().absolute()
@@ -59,10 +60,14 @@ class Instrument:
                     f"{path.name} is for shape {found.shape} and {found.model}, not "
                     f"{ours.shape} and {self.model}: pass those, or another path"
                 )
+            found.row_names = self.record.row_names or found.row_names
+            found.column_names = self.record.column_names or found.column_names
             self.record, self._paid = found, found.cost
         self._save()  # a path that cannot be written fails before we pay
         for batch in self.record._log:
-            for place, value in batch.items() if batch.gap != SKIPPED else ():
+            for place, value in (
+                batch.items() if batch.gap != SKIPPED and not batch.free else ()
+            ):
                 self._held[place].append(value)
 
     @property
@@ -143,15 +148,16 @@ class Instrument:
 
     def _measure(self, piece: Batch) -> Batch:
         kind, i, j = piece.kind, piece.i.copy(), piece.j.copy()
+        lines: tuple[Array | None, Array | None]
         if kind == COLUMN:
-            reading = self._device.columns(j)
+            reading, lines = self._device.columns(j), (None, piece.j)
         elif piece.values.ndim == 1:
-            reading = self._device.entries(i, j)
+            reading, lines = self._device.entries(i, j), (piece.i, piece.j)
         else:
-            reading = getattr(self._device, "rows" if kind == ENTRY else "noisy_rows")(
-                i[:, 0]
-            )
+            read = getattr(self._device, "rows" if kind == ENTRY else "noisy_rows")
+            reading, lines = read(i[:, 0]), (piece.i[:, 0], None)
         self._paid += self._price(piece)
+        reading = self.record._arranged("the reading", reading, *lines)
         values, shape = validate.as_floats("the reading", reading), piece.values.shape
         if values.shape != shape:
             raise ValueError(f"the instrument returned shape {values.shape}, not {shape}")

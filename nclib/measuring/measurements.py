@@ -4,13 +4,13 @@ import os
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclib.core import validate
+from nclib.core import labels, validate
 from nclib.core.model import TwoCostModel
 from nclib.core.readings import (
     COLUMN,
@@ -26,7 +26,7 @@ from nclib.core.readings import (
     entry_indices,
 )
 from nclib.core.validate import Array
-from nclib.files import formats, ledger
+from nclib.files import Table, formats, ledger
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,9 @@ class Measurements:
     model
         Prices and noise levels.
     row_names, column_names
-        Optional. They are kept in the file, beside the numbers.
+        Optional. They are kept as text, also in the file. A row or column may then be given
+        by its name, though an integer is always a position, and the values in a pandas
+        object are placed by their labels.
 
     Examples
     --------
@@ -72,17 +74,69 @@ class Measurements:
             raise TypeError(f"model is a {type(model).__name__}: it must be a TwoCostModel")
         m, n = (validate.integer("shape", size, 1) for size in shape)
         self.shape, self.model = (m, n), model
-        self.row_names = _names("row_names", row_names, m)
-        self.column_names = _names("column_names", column_names, n)
+        self.row_names: list[str] | None = labels.checked("row_names", row_names, m)
+        self.column_names: list[str] | None = labels.checked(
+            "column_names", column_names, n
+        )
         self._log: list[Batch] = []
         self._waiting: Counter[Place] = Counter()
         self._skipped: set[tuple[int, int]] = set()
         self._taken_in = 0.0  # the price of what saves have found in the file
+        self._label_orders: dict[frozenset[Any], list[Any]] = {}  # if rows have no names
+
+    @classmethod
+    def from_table(
+        cls,
+        table: ArrayLike | Table,
+        model: TwoCostModel,
+        *,
+        noisy: bool = False,
+        row_names: Iterable[Any] | None = None,
+        column_names: Iterable[Any] | None = None,
+    ) -> "Measurements":
+        """Start from readings that you have already. They are used, and never billed.
+
+        Parameters
+        ----------
+        table
+            An array, a data frame or a :class:`Table`. Its holes (NaN, None, ``pandas.NA``
+            or masked cells) are still to be measured.
+        model
+            The prices of new readings, and the noise levels of old and new.
+        noisy
+            Whether the values came from the column assay, and are not precise entries.
+        row_names, column_names
+            Names in place of the table's own.
+
+        Examples
+        --------
+        >>> model = TwoCostModel(entry_cost=1, column_cost=2, sigma_e=0.1, sigma_c=0.5)
+        >>> measured = Measurements.from_table([[1.0, np.nan], [2.0, 4.1]], model)
+        >>> measured.add_entries(0, 1, 1.9)
+        >>> measured
+        Measurements(shape=(2, 2), 4 readings, cost=1)
+        """
+        if isinstance(table, str | os.PathLike):
+            raise TypeError("table is a path: pass nclib.read_table(path)")
+        if not isinstance(noisy, bool | np.bool_):
+            raise ValueError(f"noisy={noisy!r:.40}: it must be True or False")
+        cells = table.values if isinstance(table, Table) else table
+        values = validate.matrix("table", cells, missing=True)
+        rows, columns = labels.of(table)
+        found = cls(
+            values.shape,
+            model,
+            row_names=rows if row_names is None else row_names,
+            column_names=columns if column_names is None else column_names,
+        )
+        i, j = np.nonzero(~np.isnan(values))
+        found._add(Batch(COLUMN if noisy else ENTRY, i, j, values[i, j], free=True))
+        return found
 
     def add_columns(self, j: ArrayLike, values: ArrayLike) -> None:
         """Record noisy columns. ``values`` is ``(m, len(j))``, or a vector for one."""
-        m, n = self.shape
-        j, block = validate.indices("column", j, n), validate.array("values", values)
+        m, j = self.shape[0], labels.axes(self)[1].find(j)
+        block = validate.array("values", self._arranged("values", values, None, j))
         if block.shape != (m, len(j)) and (block.shape, len(j)) != ((m,), 1):
             raise ValueError(
                 f"values has shape {block.shape}: it must be {(m, len(j))}, "
@@ -92,7 +146,13 @@ class Measurements:
 
     def add_entries(self, i: ArrayLike, j: ArrayLike, values: ArrayLike) -> None:
         """Record precise readings ``values[k]`` of the entries ``(i[k], j[k])``."""
-        i, j = entry_indices(i, j, self.shape)
+        i, j, values = labels.in_step(i=i, j=j, values=values)
+        paired = any(
+            labels.is_pandas(x, "Series") and x.index.equals(getattr(values, "index", None))
+            for x in cast(Any, (i, j))
+        )
+        i, j = self._entries(i, j)
+        values = values if paired else self._arranged("values", values, i, j)
         readings = np.atleast_1d(validate.array("values", values))
         if readings.shape != i.shape:
             raise ValueError(
@@ -103,14 +163,17 @@ class Measurements:
 
     def skip(self, i: ArrayLike, j: ArrayLike) -> None:
         """Note that the cells ``(i[k], j[k])`` cannot be measured, so none is ordered."""
-        for row, column in np.transpose(entry_indices(i, j, self.shape)).tolist():
+        for row, column in np.transpose(self._entries(i, j)).tolist():
             kinds = [k for k in KINDS for _ in range(self._waiting[k, row, column])]
             for kind in kinds or [ENTRY] * ((row, column) not in self._skipped):
                 self._add(Batch.blank(kind, np.array([row]), np.array([column]), SKIPPED))
 
     @property
     def cost(self) -> float:
-        """The price of the readings. A column that has been begun counts in full."""
+        """The price of the readings, but for those of :meth:`from_table`.
+
+        A column that has been begun counts in full.
+        """
         return self._price(self._log)
 
     @property
@@ -125,7 +188,8 @@ class Measurements:
             self.shape[1],
             [Batch.blank(k, *cells_of(self._waiting, k)) for k in KINDS],
         )
-        times = _times([*self._log, *waiting], n) - _times(self._log, n)
+        paid = _paid(self._log)
+        times = _times([*paid, *waiting], n) - _times(paid, n)
         cost = self._price([*self._log, *waiting]) - self.cost
         return Order(np.repeat(np.arange(n), times), cells_of(self._waiting, ENTRY), cost)
 
@@ -144,13 +208,20 @@ class Measurements:
         return [batch for batch in self._log if not batch.gap]
 
     def bought(self) -> tuple[Array, Array]:
-        """For each column, how often it has been bought, and how many entries in it."""
-        n, paid = self.shape[1], [batch for batch in self._log if batch.gap != SKIPPED]
-        counts = (np.bincount(b.flat()[1], minlength=n) for b in paid if b.kind == ENTRY)
-        return _times(paid, n), sum(counts, np.zeros(n, int))
+        """For each column, how often it has been read, and how many entries in it.
+
+        The readings of :meth:`from_table` count, and so does a part of a column.
+        """
+        n, paid, free = self.shape[1], _paid(self._log), [b for b in self._log if b.free]
+        entries = (b.flat()[1] for b in paid + free if b.kind == ENTRY)
+        counts = sum((np.bincount(j, minlength=n) for j in entries), np.zeros(n, int))
+        return _times(paid, n) + _times(free, n), counts
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per reading: ``kind``, ``row``, ``column`` (from 0) and ``value``."""
+        """One row per reading: ``kind``, ``row``, ``column`` (from 0) and ``value``.
+
+        After those come ``row_name`` and ``column_name``, if there are such names.
+        """
         import pandas as pd
 
         names = "row", "column", "value"
@@ -159,7 +230,11 @@ class Measurements:
         frames = (
             pd.DataFrame({"kind": b.kind} | dict(zip(names, b.flat()))) for b in batches
         )
-        return pd.concat(frames, ignore_index=True)
+        frame = pd.concat(frames, ignore_index=True)
+        for word, _, known in labels.axes(self):
+            if known:
+                frame[f"{word}_name"] = np.array(known, object)[frame[word]]
+        return frame
 
     def save(self, path: str | os.PathLike[str], order: Order | None = None) -> None:
         """Write one CSV file, with a line for each reading, in a single step.
@@ -202,6 +277,35 @@ class Measurements:
         readings = sum(batch.values.size for batch in self.batches)
         return f"Measurements(shape={self.shape}, {readings} readings, cost={self.cost:g})"
 
+    def _entries(self, i: ArrayLike, j: ArrayLike) -> tuple[Array, Array]:
+        """The positions of some entries, which may be given by name."""
+        (rows, columns), (i, j) = labels.axes(self), labels.in_step(i=i, j=j)
+        return entry_indices(rows.find(i), columns.find(j), self.shape)
+
+    def _arranged(self, what: str, values: Any, i: Array | None, j: Array | None) -> Any:
+        """A pandas object in the order of the columns ``j``, the rows ``i``, or with both
+        of them the entries. Anything else is left as it is."""
+        if not labels.is_pandas(values, "Series", "DataFrame"):
+            return values
+        both = rows, columns = labels.axes(self)
+        if i is not None and j is not None:
+            return values.iloc[labels.entry_order(what, values.index, both, i, j)]
+        if values.ndim == 2:
+            values = values.iloc[:, columns.order(what, values.columns, j)]
+        elif isinstance(values.name, str) and j is not None and len(j) == 1:
+            columns.order(what, [values.name], j)  # it must not be another column's name
+        if i is not None or rows.names:
+            return values.iloc[rows.order(what, values.index, i)]
+        given = list(values.index)
+        if self._label_orders.get(frozenset(given), given) != given:
+            raise ValueError(
+                f"{what} has the labels of earlier values in another order, and there "
+                f"are no row_names to say which is right. {labels.WAY_OUT}"
+            )
+        rows.order(what, given)  # with no names, it only warns or refuses
+        self._label_orders[frozenset(given)] = given
+        return values
+
     def _add(self, batch: Batch) -> None:
         if not batch.values.size:
             return
@@ -241,15 +345,19 @@ class Measurements:
 
     def _price(self, log: list[Batch]) -> float:
         (m, n), model = self.shape, self.model
-        paid = [batch for batch in log if batch.gap != SKIPPED]
+        paid = _paid(log)
         entries, _, rows = (sum(b.values.size for b in paid if b.kind == k) for k in KINDS)
         columns = _times(paid, n).sum() + rows / m
         return float(entries * model.entry_cost + columns * model.column_cost)
 
 
+def _paid(log: list[Batch]) -> list[Batch]:
+    return [batch for batch in log if batch.gap != SKIPPED and not batch.free]
+
+
 def _times(batches: list[Batch], n: int) -> Array:
     """For each column, the most readings of the column kind that one cell of it has."""
-    batches = [batch for batch in batches if batch.kind == COLUMN and batch.gap != SKIPPED]
+    batches = [batch for batch in batches if batch.kind == COLUMN]
     times = np.zeros(n, int)
     if loose := [b.i.astype(np.int64) * n + b.j for b in batches if b.values.ndim == 1]:
         cells, counts = np.unique(np.concatenate(loose), return_counts=True)
@@ -258,12 +366,3 @@ def _times(batches: list[Batch], n: int) -> Array:
         if batch.values.ndim == 2:
             np.add.at(times, batch.j, 1)
     return times
-
-
-def _names(name: str, names: Iterable[Any] | None, size: int) -> list[str] | None:
-    if names is None:
-        return None
-    texts = [names] if isinstance(names, str) else [str(text) for text in names]
-    if len(texts) != size:
-        raise ValueError(f"{name} has {len(texts)} names: the matrix needs {size}")
-    return texts

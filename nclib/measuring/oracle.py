@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclib.core import validate
-from nclib.core.completion import Matrix, as_matrix
+from nclib.core import labels, validate
+from nclib.core.completion import Matrix
 from nclib.core.model import ROUNDING, TwoCostModel
 from nclib.core.readings import COLUMN, ENTRY, NOISY_ROW, Batch, Order, entry_indices
 from nclib.core.validate import Array, Seed
@@ -29,7 +29,8 @@ class Oracle:
     ----------
     A
         The hidden matrix: an array, or factors ``(left, right)`` that are never
-        multiplied out.
+        multiplied out. A data frame's labels become the names of the measurements, and
+        rows and columns may then be asked for by name.
     model
         Prices and noise levels.
     budget
@@ -53,7 +54,7 @@ class Oracle:
     """
 
     def __init__(self, A: Matrix, model: TwoCostModel, budget: float, rng: Seed = None):
-        self._open(Simulator(as_matrix(A), model, np.random.default_rng(rng)), budget)
+        self._open(Simulator(A, model, np.random.default_rng(rng)), budget)
 
     @classmethod
     def from_instrument(
@@ -70,6 +71,8 @@ class Oracle:
         and ``entries(i, j)`` returning ``len(i)`` values. It may also have ``rows(i)``;
         without it, rows are measured entry by entry. Only :func:`cur_plus` needs
         ``noisy_rows(i)``. ``model`` states the instrument's prices and noise levels.
+        If it returns pandas objects, they are matched with its ``row_names`` and
+        ``column_names``, or else with the file's. It is always asked by position.
 
         Where it returns NaN, as for a dead well, the cell is skipped from then on. The
         oracle warns, and passes the NaN on; the methods here do without the value.
@@ -79,6 +82,7 @@ class Oracle:
         counts as spent, and the first request for a reading that is in the file is
         answered from it, free. So an interrupted script can simply be run again. The
         paper's methods need the same ``rng`` for that; the Bayesian ones do not.
+        Readings from :meth:`Measurements.from_table` are not spent, and answer no request.
         """
         oracle, budget = cls.__new__(cls), validate.number("budget", budget, positive=True)
         oracle._open(Instrument(instrument, model, path), budget)
@@ -110,25 +114,25 @@ class Oracle:
 
     def columns(self, j: ArrayLike) -> Array:
         """Buy noisy columns at ``column_cost`` each, as an ``(m, len(j))`` array."""
-        m, n = self.shape
-        return self._sell(COLUMN, np.arange(m)[:, None], validate.indices("column", j, n))
+        rows, columns = labels.axes(self.measurements)
+        return self._sell(COLUMN, np.arange(rows.size)[:, None], columns.find(j))
 
     def rows(self, i: ArrayLike) -> Array:
         """Buy precise rows at ``n * entry_cost`` each, as a ``(len(i), n)`` array."""
-        m, n = self.shape
-        return self._sell(ENTRY, validate.indices("row", i, m)[:, None], np.arange(n))
+        rows, columns = labels.axes(self.measurements)
+        return self._sell(ENTRY, rows.find(i)[:, None], np.arange(columns.size))
 
     def entries(self, i: ArrayLike, j: ArrayLike) -> Array:
         """Buy the precise entries ``(i[k], j[k])`` at ``entry_cost`` each, as a vector."""
-        return self._sell(ENTRY, *entry_indices(i, j, self.shape))
+        return self._sell(ENTRY, *self.measurements._entries(i, j))
 
     def noisy_rows(self, i: ArrayLike) -> Array:
         """Buy rows with a column's noise and price per value, ``column_cost * n / m`` each.
 
         The two-cost model has no such offer; the CUR+ baseline needs it.
         """
-        m, n = self.shape
-        return self._sell(NOISY_ROW, validate.indices("row", i, m)[:, None], np.arange(n))
+        rows, columns = labels.axes(self.measurements)
+        return self._sell(NOISY_ROW, rows.find(i)[:, None], np.arange(columns.size))
 
     def buy(self, order: Order) -> None:
         """Buy an order from :func:`suggest`. The readings go to :attr:`measurements`.

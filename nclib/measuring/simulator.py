@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nclib.core.completion import Completion
+from nclib.core import labels
+from nclib.core.completion import Completion, Matrix, as_matrix
 from nclib.core.model import TwoCostModel
 from nclib.core.readings import COLUMN, ENTRY, Batch, Order
 from nclib.core.validate import Array
@@ -14,11 +15,12 @@ from nclib.measuring.measurements import Measurements
 class Simulator:
     """Reads a matrix, adds noise, and keeps the ``record`` and the sum ``spent``."""
 
-    def __init__(
-        self, A: Array | Completion, model: TwoCostModel, rng: np.random.Generator
-    ):
-        self.record, self.model, self.spent = Measurements(A.shape, model), model, 0.0
-        self._A, self._rng = A, rng
+    def __init__(self, A: Matrix, model: TwoCostModel, rng: np.random.Generator):
+        self._A, self._rng, self.model, self.spent = as_matrix(A), rng, model, 0.0
+        rows, columns = labels.of(A)
+        self.record = Measurements(
+            self._A.shape, model, row_names=rows, column_names=columns
+        )
 
     def fill(self, wanted: Batch, afford: Callable[[float], None]) -> None:
         """Measure ``wanted.values``, unless ``afford`` refuses the price by raising."""

@@ -9,7 +9,7 @@ from nclib.core.completion import Completion
 from nclib.core.model import affordable
 from nclib.core.validate import Array, Seed
 from nclib.measuring.oracle import BudgetError, Oracle
-from nclib.methods.sampling import buy_entries, entries_left, funds, patched
+from nclib.methods.sampling import buy_entries, entries_left, funds, named, patched
 
 RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 32, 40)
 RIDGES = np.geomspace(1e-12, 1, 60)  # relative to the Gram matrix's largest eigenvalue
@@ -73,7 +73,9 @@ def cur_plus(
     core = np.linalg.solve(gram + ridge * np.eye(k * k), moment[:k, :k].ravel()).reshape(
         k, k
     )
-    return Completion(U[:, :k] @ core, V[:, :k].T, {"d": d, "rank": k, "ridge": ridge})
+    return named(
+        oracle, Completion(U[:, :k] @ core, V[:, :k].T, {"d": d, "rank": k, "ridge": ridge})
+    )
 
 
 def _leading(C: Array, k: int) -> Array:

@@ -7,7 +7,7 @@ from nclib.core.completion import Completion
 from nclib.core.validate import Array, Seed
 from nclib.measuring.oracle import Oracle
 from nclib.methods.ridge import Ridge, check_ridge, regress
-from nclib.methods.sampling import patched, shrunk_leverage, split_budget
+from nclib.methods.sampling import named, patched, shrunk_leverage, split_budget
 
 
 def noisy_cur(
@@ -60,7 +60,10 @@ def noisy_cur(
     X, best = regress(
         scale * C[rows], Y, ridges, np.sum(scale**2) * oracle.model.sigma_c**2
     )
-    return Completion(C, X, {"d": int(d), "s": s, "ridge": best, "columns": j, "rows": i})
+    return named(
+        oracle,
+        Completion(C, X, {"d": int(d), "s": s, "ridge": best, "columns": j, "rows": i}),
+    )
 
 
 def noisy_cur_uniform(
@@ -82,7 +85,10 @@ def noisy_cur_uniform(
     Y = patched(oracle.rows(i))
     noisy, C[i] = C[i], Y[:, j]
     X, best = regress(C[i], Y, ridges, s * oracle.model.sigma_c**2, noisy)
-    return Completion(C, X, {"d": int(d), "s": s, "ridge": best, "columns": j, "rows": i})
+    return named(
+        oracle,
+        Completion(C, X, {"d": int(d), "s": s, "ridge": best, "columns": j, "rows": i}),
+    )
 
 
 def sketch(i: Array, p: Array, Y: Array) -> tuple[Array, Array, Array]:

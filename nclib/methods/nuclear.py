@@ -12,7 +12,7 @@ from nclib.core.completion import Completion
 from nclib.core.validate import Array, Seed
 from nclib.measuring.oracle import Oracle
 from nclib.methods.admm import Ball, Solver, tolerance
-from nclib.methods.sampling import answered, buy_entries, entries_left
+from nclib.methods.sampling import answered, buy_entries, entries_left, named
 
 CV_TOL = 2e-2  # candidates need only be ranked
 
@@ -93,7 +93,7 @@ def overall_mean(oracle: Oracle, *, rng: Seed = None) -> Completion:
     """Predict every entry by the mean of uniformly random entries: the score to beat."""
     _, _, y = buy_entries(oracle, entries_left(oracle), np.random.default_rng(rng))
     m, n = oracle.shape
-    return Completion(np.ones((m, 1)), np.full((1, n), y.mean()))
+    return named(oracle, Completion(np.ones((m, 1)), np.full((1, n), y.mean())))
 
 
 def _check_misfit(misfit: str | float) -> None:
@@ -124,7 +124,7 @@ def _complete(
             np.c_[left, np.ones(shape[0])],
             np.r_[right, np.full((1, shape[1]), mean)],
         )
-    return Completion(left, right, fit.chosen | {"misfit": misfit})
+    return named(oracle, Completion(left, right, fit.chosen | {"misfit": misfit}))
 
 
 def _choose_misfit(

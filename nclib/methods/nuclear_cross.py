@@ -10,7 +10,7 @@ from nclib.core.validate import Array, Seed
 from nclib.measuring.oracle import Oracle
 from nclib.methods.admm import Ball, Solver, tolerance
 from nclib.methods.nuclear import CV_TOL
-from nclib.methods.sampling import buy_cross
+from nclib.methods.sampling import buy_cross, named
 
 SLACKS = (0.1, 1.0, 10.0)
 
@@ -51,7 +51,7 @@ def nuclear_split(
         )
     fit = solve_cross(j, C, i, R, np.sqrt(slack) * noise, tolerance(oracle.shape))
     fit.chosen.update(d=len(j), s=len(i), column_slack=slack[0], row_slack=slack[1])
-    return fit
+    return named(oracle, fit)
 
 
 def solve_cross(

@@ -1,11 +1,13 @@
 """How the methods split a budget and choose where to look."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib.core import validate
+from nclib.core.completion import Completion
 from nclib.core.model import affordable
 from nclib.core.validate import Array
 from nclib.measuring.oracle import BudgetError, Oracle
@@ -14,6 +16,12 @@ from nclib.measuring.oracle import BudgetError, Oracle
 def funds(oracle: Oracle) -> float:
     """What a method may plan with: what is left, and what an earlier run has paid for."""
     return oracle.remaining + oracle.prepaid.cost
+
+
+def named(oracle: Oracle, fit: Completion) -> Completion:
+    """The fit, with the names of the oracle's rows and columns."""
+    rows, columns = oracle.measurements.row_names, oracle.measurements.column_names
+    return replace(fit, row_names=rows, column_names=columns) if rows or columns else fit
 
 
 def patched(block: Array) -> Array:
