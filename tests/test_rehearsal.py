@@ -8,10 +8,12 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import RegularGridInterpolator
 from test_complete import ridge_line
 
 import nclib
-from nclib.experiments.rehearsal import filling_rank, rehearse
+from nclib.experiments.rehearsal import TRIVIAL, filling_rank, rehearse
+from nclib.methods.interpolation import interpolation
 from nclib.methods.trivial import line_means, plain_columns
 
 CHAPTER = Path(__file__).parents[1] / "notebooks" / "16_your_own_matrix.ipynb"
@@ -60,11 +62,60 @@ def test_the_trivial_methods_are_what_they_say():
     assert np.sum(run(plain_columns, np.eye(4), 6) == 0.25) == 4  # the overall mean does
 
 
+def hills(m, n):
+    x, y = np.ogrid[0 : 1 : m * 1j, 0 : 1 : n * 1j]
+    return np.sin(7 * x * y + 3 * x) + np.exp(-20 * (x - y) ** 2)
+
+
+def test_interpolation_does_as_well_as_scipy_on_a_square_grid_of_the_same_price():
+    A, model = hills(80, 80), nclib.TwoCostModel(1, 16, 0.02, 0.5)
+    at = np.linspace(0, 79, 30).round().astype(int)
+    grid = A[np.ix_(at, at)] + 0.02 * np.random.default_rng(0).normal(size=(30, 30))
+    theirs = RegularGridInterpolator((at, at), grid)(tuple(np.indices(A.shape)))
+    ours = interpolation(nclib.Oracle(A, model, 900, 0), rng=0)
+    assert ours.chosen["d"] == 0 and 850 < ours.chosen["entries"] <= 900
+    assert ours.squared_error(A) < np.sum((theirs - A) ** 2)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_interpolation_finds_the_smooth_direction(turned):
+    phases = np.random.default_rng(0).uniform(0, 7, size=(60, 1))
+    A, model = np.sin(np.linspace(0, 4, 90) + phases), nclib.TwoCostModel(1, 99, 0.01, 1)
+    A = A.T if turned else A
+    fit = interpolation(nclib.Oracle(A, model, 900, 0), rng=0)
+    assert fit.squared_error(A) < 0.03**2 * A.size
+
+
+def test_interpolation_buys_columns_when_they_are_a_bargain():
+    A, model = hills(60, 60), nclib.TwoCostModel(1, 3, 0.05, 0.05)
+    fit = interpolation(nclib.Oracle(A, model, 90, 0), rng=0)
+    assert fit.chosen == {"d": 30, "entries": 0}
+    assert fit.squared_error(A) < 0.03**2 * A.size  # less than the noise
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (5, 5), (6, 40)])
+@pytest.mark.parametrize("sigma", [0, 0.1])
+def test_interpolation_keeps_to_any_budget(shape, sigma):
+    for column_cost, budget in (0.1, 0.15), (9, 1), (9, 7), (2, 30), (999, 500), (1, 500):
+        model = nclib.TwoCostModel(1, column_cost, sigma, sigma)
+        oracle = nclib.Oracle(np.full(shape, 3.0), model, budget, 0)
+        fit = interpolation(oracle, rng=0)
+        np.testing.assert_allclose(fit.to_dense(), 3, atol=5 * sigma + 1e-6)
+        assert oracle.spent == fit.chosen["d"] * column_cost + fit.chosen["entries"]
+
+
+def test_interpolation_is_the_score_to_beat_on_a_smooth_surface():
+    A, model = hills(24, 20), nclib.TwoCostModel(1, 5, 0.02, 0.1)
+    assert rehearse(A, model, 60, trials=2).to_beat == "Interpolation"
+    # The first handed-out chapter passes near, and knows no such label.
+    assert "Interpolation" not in rehearse(A, model, 60, near=4, trials=2).ranking.index
+
+
 @pytest.mark.parametrize("advice", ["aimed", "cross", "columns", "entries"])
 def test_the_order_is_the_advised_purchase(advice):
     model = nclib.TwoCostModel(1, 4, 0.05, 0.2)
     result = rehearse(low_rank(20, 10, 1), model, 60, trials=2)
-    assert result.to_beat in ("Plain columns", "Row means", "Column means", "Overall mean")
+    assert result.to_beat in TRIVIAL
     result.ranking.loc[f"Bayes {advice}", ["error", "standard error"]] = -9, 0
     result = replace(result, ranking=result.ranking.sort_values("error"))
     result.ranking.loc["Bayes aimed", "entries"] = 1
@@ -136,7 +187,7 @@ def test_the_chapter_advises(chapter, A, parameters, phrase):
 def test_on_a_ridge_the_advice_is_to_buy_every_column(chapter):
     text, A = chapter(ridge_line()), ridge_line()
     assert "**Buy 24 noisy columns and no precise entries**" in text
-    assert "for plain columns" in text
+    assert "for interpolation" in text  # which buys those columns too, and smooths them
     assert chapter.names["best"]["error"] < 0.6 * A.std() / 5  # of the noise in a column
 
 

@@ -17,6 +17,7 @@ from nclib.core.validate import Array, Seed
 from nclib.experiments.adapter import Method
 from nclib.experiments.settings import Setting
 from nclib.experiments.sweeps import at_best_d, sweep
+from nclib.methods.interpolation import interpolation
 from nclib.methods.sampling import buy_cross, buy_entries, entries_left
 from nclib.methods.trivial import buy_columns, line_means, plain_columns
 
@@ -52,7 +53,7 @@ MEANS: dict[str, Method] = {
     "Row means": partial(line_means, axis=0),
     "Column means": partial(line_means, axis=1),
 }
-TRIVIAL = ("Plain columns", "Overall mean", *MEANS)
+TRIVIAL = ("Plain columns", "Interpolation", "Overall mean", *MEANS)
 
 
 class _PerEntry(Setting):
@@ -86,7 +87,7 @@ class Rehearsal:
 
     @property
     def to_beat(self) -> str:
-        """The best of plain columns, row means, column means and the overall mean."""
+        """The best of interpolation, plain columns, and row, column and overall means."""
         return next(label for label in self.ranking.index if label in TRIVIAL)
 
     @property
@@ -156,8 +157,9 @@ def rehearse(
 
     The ways are an aimed purchase, only columns, only entries and a cross, each fitted by
     :func:`~nclib.complete`; both forms of NoisyCUR; NNa, up to 100,000 cells; and the
-    trivial ones. Those that the budget cannot buy are left out. Given ``near``, only
-    crosses of about that many columns, and scattered entries, are compared.
+    trivial ones, interpolation among them. Those that the budget cannot buy are left out.
+    Given ``near``, only crosses of about that many columns, and scattered entries, are
+    compared.
     """
     trials = validate.integer("trials", trials, 2, why="a comparison needs a spread")
     setting = _PerEntry("rehearsal", A, model, budget, rank=0)
@@ -182,7 +184,7 @@ def rehearse(
     if near is None:
         final = final | MEANS if affordable(budget, model.entry_cost) else {}
         final |= ONLY_COLUMNS if affordable(budget, model.column_cost) else {}
-        final["Bayes aimed"] = nclib.bayes_aimed
+        final |= {"Bayes aimed": nclib.bayes_aimed, "Interpolation": interpolation}
     curves = pd.DataFrame(columns=["method", "d", "error"])
     if most := min(model.max_columns(A.shape, budget), A.shape[1], MOST_COLUMNS):
         shares = np.array([0.6, 1, 1.4] if large else [0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])

@@ -24,6 +24,7 @@ _METHODS = {
     "Bayes columns": ("#117777", "x", (0, (6, 1.5, 2, 1.5))),
     "Bayes aimed": ("#000000", "p", (0, (9, 1.5))),
     "Plain columns": ("#8a8a1f", "h", (0, (4, 3))),
+    "Interpolation": ("#b03a00", "+", (0, (7, 1, 1, 1))),
     "Overall mean": (PALETTE[7], "", ":"),
     "Row means": ("#555555", ">", (0, (1, 1, 1, 4))),
     "Column means": ("#607d8b", "<", (0, (1, 3))),
