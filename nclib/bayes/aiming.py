@@ -15,7 +15,6 @@ from nclib.core.validate import Array
 from nclib.measuring.measurements import Measurements
 
 FREE = slice(1, None), slice(None)  # the coordinates that are not 1, in U and in V
-MM=1
 STEPS = 40  # batches, for a small matrix
 WORK = 6_000_000  # cells times batches, for a large one
 GREED = 48  # a cell is drawn in proportion to this power of its gain
@@ -47,7 +46,7 @@ class Outlook:
             S[-1][:, free, free] = side.scale.mean() * np.linalg.inv(side.tightness)
             S[-1][lines, free, free] = np.linalg.inv(side.precision)
         moments = [X + F[:, :, None] * F[:, None, :] for F, X in zip(means, S)]
-        return cls(MM*np.outer(*fit.levels(drift=True)), precision, S, moments, *state.instrument.variances)
+        return cls(np.outer(*fit.roughness()), precision, S, moments, *state.instrument.variances)
 
     @classmethod
     def from_belief(cls, belief: Belief, measurements: Measurements) -> "Outlook":

@@ -10,6 +10,7 @@ from nclib.core.validate import Array
 from nclib.measuring.measurements import Measurements
 
 TILE = 2**18  # cells at most in a tile, so that it stays in the processor's cache
+SAMPLE = 300_000  # readings, in a sample of a very large purchase
 ENOUGH = 5  # entries, for them alone to set the units
 
 
@@ -32,19 +33,27 @@ class Cells:
     tile, so that a cross, or a sparse pattern, costs far less than the whole matrix.
     """
 
-    def __init__(self, measurements: Measurements):
+    def __init__(self, measurements: Measurements, sample: np.random.Generator | None = None):
+        """Given a generator, keep a ``sample`` of the lines, favouring the fullest."""
         self.shape, model = measurements.shape, measurements.model
-        batches = sorted(measurements.batches, key=lambda batch: batch.kind != ENTRY)
+        batches = measurements.batches
         i, j, value = map(np.concatenate, zip(*(batch.flat() for batch in batches)))
-        entries = sum(batch.values.size for batch in batches if batch.kind == ENTRY)
+        rough = np.repeat([b.kind != ENTRY for b in batches], [b.values.size for b in batches])
+        self.centre, spread = _units(value[~rough] if np.sum(~rough) >= ENOUGH else value)
         sigmas = np.array([model.sigma_e, model.sigma_c])
-        self.centre, spread = _units(value[:entries] if entries >= ENOUGH else value)
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0
         self.noise = np.clip(sigmas / self.scale, FLOOR**0.5, 1 / FLOOR) ** 2
-
-        for k, part in enumerate(np.split(value, [entries])):
-            if len(part) > 20 and np.ptp(part):
-                self.noise[k] = np.clip(2 * np.var(part / self.scale), FLOOR, self.noise[k])
+        value = (value - self.centre) / self.scale
+        for kind, values in enumerate((value[~rough], value[rough])):
+            # A noise level that the readings' whole spread rules out is in other units.
+            if len(values) >= ENOUGH**2 and np.ptp(values):
+                self.noise[kind] = np.clip(2 * values.var(), FLOOR, self.noise[kind])
+        if sample:
+            late = [sample.random(len(x)) * x.mean() / (x + FLOOR) for x in map(np.bincount, (i, j))]
+            turns = np.maximum(late[0][i], late[1][j])
+            kept = turns <= np.partition(turns, SAMPLE)[SAMPLE]
+            i, j, value, rough = i[kept], j[kept], value[kept], rough[kept]
+        self.merged: tuple[object, Array, Array] | None = None  # kept by Instrument.merge
 
         counts = np.bincount(i), np.bincount(j)
         self.lines = tuple(np.flatnonzero(count) for count in counts)
@@ -54,9 +63,8 @@ class Cells:
         rank[self.lines[0][ranked]] = np.arange(m)
         keys = rank[i] * n + (np.cumsum(counts[1] > 0) - 1)[j]
         del i, j
-        order = np.argsort(keys, kind="stable")
-        keys, self.rough = keys[order], order >= entries
-        self.value = (value[order] - self.centre) / self.scale
+        order = np.argsort(2 * keys + rough, kind="stable")
+        keys, self.rough, self.value = keys[order], rough[order], value[order]
         del order, value
         first = np.r_[True, keys[1:] != keys[:-1]]
         self.cell, self.pairs = np.cumsum(first) - 1, np.flatnonzero(~first) - 1
@@ -102,15 +110,17 @@ class Cells:
         return found
 
 
-def bulk(x: Array) -> float:
-    """The largest of ``x``, leaving out as many as could be wild."""
-    place = len(x) - 1 - min(max(2, int(WILD_SHARE * len(x))), len(x) // 4)
-    return float(np.partition(x, place)[place])
+def tail(x: Array) -> tuple[float, float]:
+    """The largest of ``x`` but for as many as could be wild; and but for ten times that."""
+    few = min(max(2, int(WILD_SHARE * len(x))), len(x) // 4)
+    places = len(x) - 1 - np.array([few, min(10 * few, len(x) // 2)])
+    high, low = np.partition(x, places)[places].tolist()
+    return high, low
 
 
 def _units(values: Array) -> tuple[float, float]:
     """The mean and the spread, which no wild value can pull far."""
-    low, high = -bulk(-values), bulk(values)
+    low, high = -tail(-values)[0], tail(values)[0]
     if low == high:
         low, high = values.min(), values.max()
     width = (high - low) or 1.0  # divided out, lest the squares overflow

@@ -5,7 +5,7 @@ import numpy as np
 from nclib.bayes.priors import DRIFT_LIKENESS, FLOOR, MISFIT
 from nclib.core.validate import Array
 
-STEP, LEAP = 1.0, 5.0
+LEAP = 5.0  # the longest step in the log of a drift's variance
 
 
 def smooth(
@@ -48,7 +48,7 @@ def draw_drift(
 
     The step is Cauchy, so that a drift which is not needed is gone in a few sweeps.
     """
-    n, step = len(scale), np.clip(rng.standard_cauchy() * STEP, -LEAP, LEAP)
+    n, step = len(scale), np.clip(rng.standard_cauchy(), -LEAP, LEAP)
     sizes = np.maximum(size * np.exp([0, step]), FLOOR)
     W, WY, variances = np.hstack([W, W]), np.hstack([WY, WY]), np.kron(sizes, scale)
     X, evidence = smooth(DRIFT_LIKENESS, variances, W, WY, rng.standard_normal(W.shape))

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from nclib.bayes.cells import Cells
 from nclib.bayes.chain import MAX_WIDTH, run
 from nclib.bayes.posterior import Posterior
 from nclib.core.completion import Completion, ConvergenceWarning, InstrumentWarning
@@ -59,7 +58,7 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
     check_measurements(measurements)
     if not measurements.batches:
         raise ValueError("nothing has been measured: at least one value is needed")
-    posterior = run(Cells(measurements), np.random.default_rng(rng))
+    posterior = run(measurements, np.random.default_rng(rng))
     chosen = _report(posterior)
     if not posterior.settled:
         warnings.warn("the sampler was still improving at the end of its warm-up", ConvergenceWarning, 2)
@@ -67,7 +66,7 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
         warnings.warn(f"all {MAX_WIDTH} factors are in use, which is the limit: any more count as misfit", ConvergenceWarning, 2)
     for text in _cautions(posterior, chosen):
         warnings.warn(text, InstrumentWarning, 2)
-    return replace(posterior.mean(), chosen=chosen, _std=posterior.std, _draws=posterior.sample)
+    return replace(posterior.mean(), chosen=chosen, _std=posterior.std, _draws=posterior.sample, row_names=measurements.row_names, column_names=measurements.column_names)
 
 
 def check_measurements(measurements: Measurements) -> None:
@@ -87,7 +86,6 @@ def _report(posterior: Posterior) -> dict[str, Any]:
     sigma_e, sigma_c = (unit * np.median([x.noise for x in looks], axis=0) ** 0.5).tolist()
     offsets = np.zeros(cells.shape[1])
     offsets[cells.lines[1]] = -unit / slope * np.mean([x.offsets for x in looks], axis=0)
-    offsets[cells.where(cells.cell[~cells.rough])[1]] *= 1
     rows, columns = posterior.levels()
     return {
         "factors": posterior.used,

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nclib.bayes.factors import strengths
 from nclib.bayes.posterior import Posterior
 from nclib.core.model import TwoCostModel, affordable
 from nclib.core.validate import Array
 
-EXTRA=0;LEFT=1
 AIM = 1.5  # how many random entries an aimed one is worth, to the factors
 SHARES = np.array([0.4, 0.6, 0.8, 1.0])  # of the entries, for the columns bought least
 
@@ -33,19 +33,17 @@ class Belief:
     @classmethod
     def from_fit(cls, fit: Posterior) -> "Belief":
         state, grid = fit.draws[-1].state, np.arange(0.5, 16) / 16
-        U, V, (m, n) = state.U.X, state.V.X, fit.cells.size
-        centred = U - U.mean(axis=0), V[:, 1:] - V[:, 1:].mean(axis=0)
-        S, T = (np.linalg.qr(X, mode="r") for X in centred)
-        factors = np.linalg.svd(S @ T.T, compute_uv=False) ** 2 / (m * max(n - 1, 1))
+        U, V, n = state.U.X, state.V.X, len(state.V.X)
+        factors = strengths(U - U.mean(axis=0), V[:, 1:] - V[:, 1:].mean(axis=0))
         effects = np.var(V @ np.r_[1, U.mean(axis=0)]), np.var(U @ V[:, 1:].mean(axis=0))
-        levels = fit.levels(drift=True)
-        shape = np.outer(*(np.quantile(x, grid) for x in levels))
+        rows, columns = fit.roughness()
+        shape = np.outer(np.quantile(rows, grid), np.quantile(columns, grid))
         shape = np.sort(shape, axis=None)[::-1].reshape(16, -1).mean(axis=1)
-        misfits = shape / shape.mean() * (levels[0].mean() * levels[1].mean() + LEFT*factors[fit.used+EXTRA:].sum())
+        misfits = shape / shape.mean() * (rows.mean() * columns.mean() + factors[fit.used :].sum())
         # The next column is unlike all the n so far with probability about 1 / (n + 1).
         surprise = (factors.sum() + effects[1]) / (n + 1) * (1 - n / fit.cells.shape[1])
-        strengths = np.r_[effects[0], factors[: fit.used+EXTRA], effects[1]]
-        return cls(strengths, misfits + surprise, *state.instrument.variances)
+        kept = np.r_[effects[0], factors[: fit.used], effects[1]]
+        return cls(kept, misfits + surprise, *state.instrument.variances)
 
     @classmethod
     def from_model(cls, model: TwoCostModel) -> "Belief":

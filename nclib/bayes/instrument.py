@@ -9,19 +9,19 @@ from math import lgamma
 
 import numpy as np
 
-from nclib.bayes.cells import Cells, bulk
-from nclib.bayes.priors import CHANCE, FLOOR, LINE, OFFSETS, TRUST, WILD_SHARE
+from nclib.bayes.cells import Cells, tail
+from nclib.bayes.priors import CHANCE, FLOOR, LINE, OFFSETS, TRUST, WILD
 from nclib.core.validate import Array
 
 
-CC=4;TRY=2;DECADES=3
 @dataclass(frozen=True)
 class Instrument:
     """A column's reading ``y`` stands for ``slope * y + shift + offsets[j]``.
 
-    ``noise`` has the variances of an entry and of ``y``. ``wild`` lists readings.
-    ``offset_size`` is the deviation of the ``offsets``, and ``doubts`` has the chances that
-    the line, the offsets and the noise are not as stated.
+    ``noise`` has the variances of an entry and of ``y``; it is the cells' own array for as
+    long as that is believed. ``wild`` lists readings. ``offset_size`` is the deviation of
+    the ``offsets``. ``doubts`` has the chances that the line, the offsets and the noise
+    are not as stated, and a statement stands until its doubt passes a half.
     """
 
     noise: Array
@@ -31,10 +31,6 @@ class Instrument:
     slope: float = 1.0
     shift: float = 0.0
     offset_size: float = 0.0
-
-    @classmethod
-    def as_stated(cls, cells: Cells) -> "Instrument":
-        return cls(cells.noise, np.zeros(cells.size[1]), np.empty(0, np.intp), np.zeros(3))
 
     @property
     def variances(self) -> Array:
@@ -51,10 +47,12 @@ class Instrument:
 
     def merge(self, cells: Cells) -> tuple[Array, Array]:
         """Each cell's readings as one: their weighted mean, and its variance."""
-        y, noise = self.read(cells)
-        noise[self.wild] = FLOOR**-3  # no weight, whatever the value
-        total = np.bincount(cells.cell, 1 / noise)
-        return np.bincount(cells.cell, y / noise) / total, 1 / total
+        if not cells.merged or cells.merged[0] is not self:
+            y, noise = self.read(cells)
+            noise[self.wild] = FLOOR**-3  # no weight, whatever the value
+            total = np.bincount(cells.cell, 1 / noise)
+            cells.merged = self, np.bincount(cells.cell, y / noise) / total, 1 / total
+        return cells.merged[1:]
 
     def sound(self, pairs: Array) -> Array:
         """The pairs of readings in which neither is wild."""
@@ -67,99 +65,95 @@ class Instrument:
         rough = 1.0 * cells.rough[pairs] + cells.rough[pairs + 1]
         return gaps**2 + 2 * FLOOR, np.stack([2 - rough, rough * self.slope**2])
 
+    def repeats(self, cells: Cells) -> Array:
+        """The ``noise``, if the kinds that have been repeated were equally to blame."""
+        squares, parts = self.contrasts(cells)
+        even = squares.mean() / 2 / np.array([1, self.slope**2])
+        return np.where(parts.any(axis=1), even, cells.noise)
+
+
+def first_look(cells: Cells, rng: np.random.Generator) -> Instrument:
+    """What shows without a model: values far beyond their kind, and repeats that differ."""
+    wild = [np.empty(0, np.intp)]
+    for kind in filter(len, map(np.flatnonzero, (cells.rough, ~cells.rough))):
+        squares = (cells.value[kind] - np.median(cells.value[kind])) ** 2
+        wild.append(kind[squares > max(_limits(squares)[1], CHANCE**2)])
+    now = Instrument(cells.noise, np.zeros(cells.size[1]), np.sort(np.hstack(wild)), np.zeros(3))
+    unknown = [np.broadcast_to(x, cells.index[0].shape) for x in (0, 1 / FLOOR)]
+    for _ in range(3):  # each step weighs the readings by the last one's slope
+        now = calibrate(now, cells, unknown[0], unknown[1], np.zeros((2, 1)), True, rng)
+    return judge_noise(now, cells)
+
 
 def calibrate(
-    now: Instrument, cells: Cells, fit: Array, misfit: Array, effects, rng: np.random.Generator, decide=True
+    now: Instrument, cells: Cells, fit: Array, misfit: Array, effects: Array, judge: bool, rng: np.random.Generator
 ) -> Instrument:
-    """Regress the entries in bought columns on what the columns say of those cells."""
+    """Regress the entries in bought columns on what the columns say of those cells.
+
+    ``effects`` has how far each column stands above what its factors suggest, and the
+    precision of that. With ``judge``, decide anew whether the line and offsets are free.
+    """
     at = now.sound(cells.overlaps)
     if not len(at):
         return now
     cell, (y, noise) = cells.cell[at], now.read(cells, at + 1)
-    misfit = np.maximum(misfit[cell], (y - fit[cell]) ** 2 / CC - noise)
+    # A residual of over two deviations is taken to show a cell with more misfit than most.
+    misfit = np.maximum(misfit[cell], (y - fit[cell]) ** 2 / 4 - noise)
     j, share = cells.index[1][cell], misfit / (misfit + noise)
     said = fit[cell] + share * (y - fit[cell]) - now.offsets[j]
     weights, middle = 1 / (now.variances[0] + share * noise), said.mean()
-    # The unknowns are the changes in the log of the slope, and in the shift at the middle.
+    # The unknowns are the relative change in the slope, and the change at the middle.
     Z = np.stack([said - middle, np.ones(len(at)), cells.value[at] - said], axis=1)
     line = np.array([np.log(abs(now.slope)), middle - (middle - now.shift) / now.slope])
     stated = np.array([1 / now.slope - 1, -line[1], -1])
     prior = rng.chisquare(1 + (now.shift != 0), 2) / (LINE**2 + line**2)  # Cauchy, in all
 
-    # For each size of the columns' own offsets, integrate them out.
-    sizes = np.r_[0, OFFSETS][:, None]
+    # Integrate out the columns' own offsets, for each size of them; and then the line.
+    sizes = np.r_[0, OFFSETS]
     sums = np.stack([np.bincount(j, weights * z, len(now.offsets)) for z in Z.T], axis=1)
-    means = sums / np.maximum(sums[:, 1:2], FLOOR**2)
+    means, blur = sums / (sums[:, 1:2] + FLOOR**3), 1 + np.outer(sizes**2, sums[:, 1])
     within = Z - means[j]
-    between = sums[:, 1] / (1 + sizes**2 * sums[:, 1])
-    G = within.T * weights @ within + means.T * between[:, None] @ means
+    G = within.T * weights @ within + means.T * (sums[:, 1] / blur)[:, None] @ means
     P, h = G[:, :2, :2] + np.diag(prior), G[:, :2, 2] - prior * line
     best = np.linalg.solve(P, h[..., None])[..., 0]
-    misses = np.stack([stated @ G @ stated, G[:, 2, 2] + prior @ line**2 - np.sum(h * best, 1)])
-    odds = np.logaddexp(*_noise_odds(np.maximum(misses, 0), len(at)))
-    odds[1] -= (np.linalg.slogdet(P)[1] - np.log(prior).sum()) / 2
-    odds -= np.log1p(sizes**2 * sums[:, 1]).sum(axis=1) / 2
-    odds += np.log(np.outer([TRUST, 1 - TRUST], np.r_[TRUST, 0 * OFFSETS + (1 - TRUST) / len(OFFSETS)]))
-    chances = np.exp(odds - np.logaddexp.reduce(odds, axis=None))
-    free, own = divmod(np.add.reduceat(chances, [0, 1], axis=1).argmax(), 2)
-    if not decide:
-        free, own = int(now.shift != 0), int(now.offset_size > 0)
-    k = own * (1 + np.argmax(odds[free, 1:] + rng.gumbel(size=len(OFFSETS))))
+    misses = stated @ G @ stated, G[:, 2, 2] + prior @ line**2 - np.sum(h * best, axis=1)
+    odds = np.logaddexp(*_noise_odds(np.maximum(misses, 0), len(at))) - np.log(blur).sum(1) / 2
+    odds[1] += np.log(1 / TRUST - 1) - (np.linalg.slogdet(P)[1] - np.log(prior).sum()) / 2
+    odds[:, 1:] += np.log((1 / TRUST - 1) / len(OFFSETS))
 
+    free, own = int(now.shift != 0), int(now.offset_size > 0)
+    if judge:
+        chances = np.add.reduceat(np.exp(odds - np.logaddexp.reduce(odds, None)), [0, 1], 1)
+        free, own = divmod(int(chances.argmax()), 2)
+        now = replace(now, doubts=np.r_[chances[1].sum(), chances[:, 1].sum(), now.doubts[2]])
+    k = own * (1 + np.argmax(odds[free, 1:] + rng.gumbel(size=len(OFFSETS))))
     change, slope, shift = stated[:2], 1.0, 0.0
     if free:
         change = best[k] + np.linalg.solve(np.linalg.cholesky(P[k]).T, rng.standard_normal(2))
         slope = now.slope * (1 + change[0])
         shift = now.shift + change[0] * (now.shift - middle) + change[1]
-    # An offset also makes the column's own effect more or less like the others'.
     left = sizes[k] ** 2 / (1 + sizes[k] ** 2 * (sums[:, 1] + effects[1]))
     pull = sums @ np.r_[-change, 1] + effects[1] * (now.offsets - effects[0])
     offsets = rng.normal(left * pull, np.sqrt(left))
-    doubts = np.r_[chances[1].sum(), chances[:, 1:].sum(), now.doubts[2]]
-    doubts = doubts if decide else now.doubts
-    return replace(
-        now, slope=slope, shift=shift, offsets=offsets, offset_size=sizes[k, 0], doubts=doubts
-    )
+    return replace(now, slope=slope, shift=shift, offsets=offsets, offset_size=sizes[k])
 
 
-def test_noise(now: Instrument, cells: Cells) -> Instrument:
-    """Set the noise levels free, if the repeats more likely than not differ from them.
-
-    The rival is a common factor on both, with an inverse chi-squared prior of one degree.
-    """
+def judge_noise(now: Instrument, cells: Cells) -> Instrument:
+    """Set the noise levels free, if repeats refute them or the columns' units are others."""
     squares, parts = now.contrasts(cells)
-    n, total = len(squares), np.sum(squares / np.maximum(cells.noise @ parts, 2 * FLOOR))
-    if not n:
-        return replace(now, noise=cells.noise, doubts=now.doubts * [1, 1, 0])
-    odds = np.subtract(*_noise_odds(total, n)[::-1])
-    noise = cells.noise
-    if odds > 0 or abs(np.log(abs(now.slope))) > 1:
-        noise = now.noise
-        if noise is cells.noise:
-            noise = np.where(parts.any(axis=1), squares.mean() / 2 / np.array([1, now.slope**2]), noise)
-    return replace(now, noise=noise, doubts=np.r_[now.doubts[:2], (1 + np.tanh(odds / 2)) / 2])
+    total = np.sum(squares / np.maximum(cells.noise @ parts, 2 * FLOOR))
+    stated, other = _noise_odds(total, len(squares))
+    doubt, noise = np.exp(other - np.logaddexp(stated, other)), cells.noise
+    if len(squares) and (doubt > 0.5 or abs(np.log(abs(now.slope))) > 1):
+        noise = now.repeats(cells) if now.noise is noise else now.noise
+    return replace(now, noise=noise, doubts=np.r_[now.doubts[:2], doubt])
 
 
-def _noise_odds(total: Array, n: int) -> tuple[Array, Array]:
-    """The log odds of ``n`` standardised squares with this sum: as stated, and not."""
-    other = lgamma((1 + n) / 2) - lgamma(1 / 2) + (n * np.log(2) - (1 + n) * np.log1p(total)) / 2
-    return np.log(TRUST) - total / 2, np.log(1 - TRUST) + other
+def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last: bool) -> Instrument:
+    """Find the wild readings: far from the ``fit`` without them, and not borne out.
 
-
-def tail(squares: Array) -> tuple[float, float]:
-    """Where the tail begins; and where it would reach, if it went on as a power law."""
-    few = min(max(2, int(WILD_SHARE * len(squares))), len(squares) // 4)
-    places = len(squares) - 1 - np.array([few, min(10 * few, len(squares) // 2)])
-    high, low = np.partition(squares, places)[places] + FLOOR
-    return high, high * np.clip((high / low) ** 2, 9, 100)
-
-
-def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last) -> Instrument:
-    """Find the wild readings: far from the fit, and not borne out by another of their cell.
-
-    ``doubt`` gives the fit's variance at some cells, so that a reading is judged as if it
-    had been left out. One that is wild drags its neighbours along, so in each row and each
-    column only the worst is newly named.
+    A wild reading drags its row and column along, which hides it. So the worst of each line
+    is left out on suspicion, unless this look is the ``last``, and is judged at the next.
     """
     y, noise = now.read(cells)
     gaps, variances = y - fit[cells.cell], misfit[cells.cell]
@@ -171,19 +165,31 @@ def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last) -> In
     others, pull = (np.bincount(group, x)[group] - x for x in (p, p * gaps[again]))
     agreed = (gaps[again] * others - pull) ** 2 < CHANCE**2 * others * (1 + others * noise[again])
     variances[again] /= 1 + variances[again] * others
-    gaps[again] = (gaps[again] - variances[again] * pull)
-    variances += noise
-    scores = gaps**2 / variances
+    gaps[again] -= variances[again] * pull
+    scores = gaps**2 / (variances + noise)
 
     kinds, limits = cells.rough.astype(np.int8), np.zeros((2, 3))
     kinds[again] = 2
     for kind in np.flatnonzero(np.bincount(kinds)):
-        limits[:, kind] = tail(scores[kinds == kind])
+        limits[:, kind] = _limits(scores[kinds == kind])
     scores[again[agreed]] = 0
-    far = np.flatnonzero(scores > np.maximum(TRY * limits[0], CHANCE**2)[kinds])
+    far = np.flatnonzero(scores > np.maximum(limits[0], CHANCE**2)[kinds])
     old = np.isin(far, now.wild)
-    kept = far[old & (scores[far] > limits[1, kinds[far]])]
-    new = far[~old & (not last)][np.argsort(-sizes[far[~old & (not last)]])]
+    new = far[~old & (not last)]
+    new = new[np.argsort(-sizes[new])]
     for index in cells.index:
         new = new[np.sort(np.unique(index[cells.cell[new]], return_index=True)[1])]
-    return replace(now, wild=np.union1d(kept, new))
+    return replace(now, wild=np.union1d(far[old & (scores[far] > limits[1, kinds[far]])], new))
+
+
+def _limits(squares: Array) -> tuple[float, float]:
+    """The squares past which a reading is suspected, and wild. Heavy tails reach further."""
+    high, low = np.add(tail(squares), FLOOR)
+    return 2 * high, high * np.clip(high / low, *WILD) ** 2
+
+
+def _noise_odds(total: Array, n: int) -> tuple[Array, Array]:
+    """The log odds of ``n`` standardised squares with this sum: if the noise is as stated,
+    and if it is off by a factor whose prior is inverse chi-squared with one degree."""
+    other = lgamma((1 + n) / 2) - lgamma(1 / 2) + (n * np.log(2) - (1 + n) * np.log1p(total)) / 2
+    return np.log(TRUST) - total / 2, np.log(1 - TRUST) + other

@@ -9,16 +9,14 @@ import numpy as np
 from nclib.bayes.cells import Cells
 from nclib.bayes.drift import smooth
 from nclib.bayes.factors import Side, with_ones
-from nclib.bayes.priors import FLOOR
+from nclib.bayes.priors import FLOOR, WIDTHS
 from nclib.bayes.sampler import MAX_DRIFT, State, sweep
 from nclib.core import validate
 from nclib.core.completion import Completion
 from nclib.core.validate import Array
 
-WIDTHS = 4.0 ** np.arange(-3, 4)
-NU=4
-ROUNDS = 30
-PIECE = 20_000
+ROUNDS = 30  # of expectation-maximisation, for a mixture's weights
+PIECE = 20_000  # cells: enough to fit those weights, and few enough for the cache
 
 
 class Draw(NamedTuple):
@@ -38,21 +36,18 @@ class Posterior:
     used: int
     settled: bool
 
-    def levels(self, draws: list[Draw] | None = None, drift=False) -> tuple[Array, Array]:
+    def levels(self, draws: list[Draw] | None = None) -> tuple[Array, Array]:
         """Two vectors whose outer product is the misfit's variance, on average."""
         cells, states = self.cells, [draw.state for draw in draws or self.draws]
         known = [np.mean(x, axis=0) for x in zip(*(state.variances for state in states))]
         rows, columns = (np.full(size, x.mean()) for size, x in zip(cells.shape, known))
         rows[cells.lines[0]], columns[cells.lines[1]] = known
-        if drift:
-            state, (i, j) = states[-1], cells.where()
-            (y, noise), misfit = state.instrument.merge(cells), rows[i] * columns[j]
-            weights = (misfit / (misfit + noise)) ** 2
-            ratios = weights * ((y - state.fit(cells)) ** 2 - noise) / misfit
-            for x, index in (rows, i), (columns, j):
-                x *= np.maximum((NU + np.bincount(index, ratios, len(x))) / (NU + np.bincount(index, weights, len(x))), 0.1)
-            rows += sum(size for size, _ in states[-1].drifts.values())
         return rows, columns
+
+    def roughness(self) -> tuple[Array, Array]:
+        """The same with the drifts: all that the factors leave unexplained."""
+        (rows, columns), drifts = self.levels(), self.draws[-1].state.drifts
+        return rows + sum(size for size, _ in drifts.values()), columns
 
     def doubts(self) -> Array:
         """The chances that the columns' line, their offsets and the noise are misstated."""
@@ -134,7 +129,7 @@ class Posterior:
             return np.exp(logs - logs.max(axis=0)), 1 - noise[part] / totals
 
         weights, sample = 1 / (WIDTHS + 1 / WIDTHS)**2, likelihoods(np.s_[:: 1 + len(i) // PIECE])[0]
-        for _ in range(ROUNDS):  # of expectation-maximisation
+        for _ in range(ROUNDS):
             weights *= np.mean(sample / (weights @ sample), axis=1)
         for part in (np.s_[k : k + PIECE] for k in range(0, len(i), PIECE)):
             odds, shares = likelihoods(part)

@@ -1,13 +1,13 @@
-"""The model's priors, in units in which the readings have mean 0 and spread 1.
+"""The model, and its priors in units in which the readings have mean 0 and spread 1.
 
     A[i, j] = b[j] + u[i] . v[j] + drift[i, j] + misfit[i, j]
     entry   = A[i, j] + noise
-    column  = gain * (A[i, j] + offset[j]) + offset + noise
+    column  = gain * A[i, j] + offset + offsets[j] + noise
 
-The ``u`` are a Gaussian Markov chain down the rows, and the ``(b, v)`` one across the
-columns, whose steps are in proportion to the column's scale. Each chain has an unknown
-mean, covariance and correlation. The misfit's variance is a size, times a level for the
-row, times the square of the column's scale. Along an axis whose neighbours are alike,
+The ``u`` are a Gaussian Markov chain down the rows. The ``(b, v)`` are one across the
+columns, with steps in proportion to each column's scale. A chain has an unknown mean,
+covariance and correlation. The misfit's variance is a size, times a level for the row and
+one for the column, times the column's scale. Along an axis whose neighbours are alike,
 each line also has a drift of its own. Any reading may be wild.
 """
 
@@ -17,33 +17,40 @@ import numpy as np
 # other values each about double the distance over which lines are alike.
 LIKENESS = np.array([0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999])
 LIKENESS_ODDS = np.r_[len(LIKENESS) - 1, np.ones(len(LIKENESS) - 1)]
-# A chain's covariance is inverse-Wishart, with the fewest degrees of freedom that give it
-# a mean, the identity. Its own mean is all but free: the prior counts as this many lines.
-WISHART = 2
-MEAN_WEIGHT = 0.01
-# The mean and deviation of the log of the misfit's variance: from nothing to everything.
+# A chain's covariance is inverse-Wishart, with the fewest degrees of freedom beyond its
+# size that give it a mean. That mean is this small multiple of the identity, so that a
+# factor which the readings do not ask for adds little.
+FREEDOM, FACTOR = 2, 0.2
+MEAN_WEIGHT = 0.01  # a chain's mean is all but free: its prior counts as so many lines
+# Columns in the same units differ by about this variance in the log of their variances,
+# through their factors. Only what is beyond it is taken for a difference of scale.
+ALIKE = 0.5
+
+# The mean and the deviation of the log variance of the misfit, and of a drift: anything
+# from next to nothing to all of the data's.
 MISFIT = np.log(0.01), 4.0
-# The variance of the log of a line's level of misfit: within a factor of 2.5, until many
-# readings say otherwise. Were it learned, a few spikes would pass for an erratic line.
-LEVELS = 0.2
-# A drift fades within a few lines; what reaches further is left to the factors.
-DRIFT_LIKENESS = 0.8
+# The variance of the log of a line's level: within a factor of 2.5, unless many readings
+# say otherwise. With a wider prior, a few spikes would cost a line its say in the factors.
+# To suspect a line wrongly in a plan costs only a few entries, so there it is wider.
+LEVELS, LEVELS_IN_A_PLAN = 0.2, 2.0
+# A measured cell's own misfit is a mixture of Gaussians, of these multiples of its variance.
+WIDTHS = 4.0 ** np.arange(-3, 4)
+DRIFT_LIKENESS = 0.8  # a drift fades within a few lines; what reaches further is a factor
 
 # The chance that each thing said of the instrument is so: that the columns have gain 1 and
 # offset 0; that none has an offset of its own; that the noise levels are as stated.
 TRUST = 0.9
-# If not, the log of the gain and the offset are Cauchy with these scales, so that a change
-# of units is within reach; the columns' own offsets have one of these deviations; and the
-# log of a noise variance has this deviation about the stated one.
+# If not, the log of the gain and the offset are Cauchy with these scales, which puts other
+# units within reach, and the columns' own offsets have one of these deviations.
 LINE = np.array([0.5, 1.0])
 OFFSETS = np.geomspace(0.03, 30, 13)
-NOISE = 1.0
+# A log noise variance then has this deviation about the stated value, once that is brought
+# within these multiples of what the repeats show on average.
+NOISE, NOISE_RANGE = 1.0, (0.1, 2.0)
 
-# Real misfit has heavier tails than a Gaussian, so no fixed number of standard deviations
-# marks a wild reading. One is wild if it is this many times as far out as all but a small
-# share of its kind, and further than chance ever goes.
-WILD = 4.0
-WILD_SHARE = 0.01
-CHANCE = 5.0  # standard deviations
+# Real misfit has heavier tails than a Gaussian, so wildness is relative. Up to this share
+# of the readings may be wild. One is, if it is 3 times as far out as all the rest, or up to
+# 10 times if their tail is heavy, and further than a Gaussian goes by chance.
+WILD_SHARE, WILD, CHANCE = 0.01, (3.0, 10.0), 5.0
 
 FLOOR = 1e-12  # the least variance, so that an exact reading has a finite weight

@@ -4,7 +4,6 @@ import numpy as np
 
 from functools import partial
 from nclib.bayes import errands
-from nclib.bayes.cells import Cells
 from nclib.bayes.chain import run
 from nclib.bayes.priors import FLOOR
 from nclib.bayes.aiming import Outlook, aim
@@ -130,7 +129,7 @@ class Plan:
         informed = np.sum(bought > 0) >= min(2, n) or entries.sum() >= m + n
         self.fit = None
         if informed and measurements.batches:
-            self.fit = run(Cells(measurements), rng, ROUGHLY)
+            self.fit = run(measurements, rng, True)
             self.belief, self.outlook = Belief.from_fit(self.fit), Outlook.from_fit(self.fit)
         else:
             self.belief = Belief.from_model(self.model)

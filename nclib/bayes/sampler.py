@@ -1,36 +1,36 @@
 """The Gibbs sampler: each part of the model is drawn in turn, given all the others."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
 from nclib.bayes import priors
-from nclib.bayes.cells import Cells, bulk
+from nclib.bayes.cells import Cells
 from nclib.bayes.drift import draw_drift
-from nclib.bayes.factors import Side, regress, draw_prior, left_out, with_ones
-from nclib.bayes.instrument import Instrument, calibrate, screen, tail, test_noise
+from nclib.bayes.factors import Side, draw_prior, left_out, regress, with_ones
+from nclib.bayes.instrument import Instrument, calibrate, judge_noise, screen
 from nclib.bayes.variances import draw_levels, draw_sizes
 from nclib.core.validate import Array
 
-D0=1;COOL=1;SAME=.5
-PASSES = 2  # over the factors, for each one over the rest, which costs more
-MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix
+PASSES = 2  # over the factors, for each over the rest, which costs as much as two
+SWING = 0.7  # of over-relaxation; nearer 1, the variances would be slow to follow
+MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix, so larger ones have none
 
 
 @dataclass(frozen=True)
 class State:
     """One value for every unknown.
 
-    The misfit's variance is its ``size``, times the two ``levels``, times ``V.scale``.
-    ``drifts`` has, for each axis along which lines are alike, a variance and a matrix.
+    The misfit's variance is its ``size``, times the two ``levels``, times ``V.scale``, and
+    ``spread`` is the levels' prior. ``drifts`` has a variance and a matrix for some axes.
     """
 
     U: Side
     V: Side
     size: float
-    levels: tuple[Array, Array]
+    levels: tuple[Array, ...]
     instrument: Instrument
+    spread: float = priors.LEVELS
     drifts: dict[int, tuple[float, Array]] = field(default_factory=dict)
 
     @property
@@ -48,112 +48,55 @@ class State:
         rows, columns = self.variances
         return rows[cells.index[0]] * columns[cells.index[1]]
 
-    def drift(self, cells: Cells) -> Array | float:
+    def drift(self, cells: Cells) -> Array | int:
         """The sum of the drifts at the cells."""
         return sum(matrix[cells.where()] for _, matrix in self.drifts.values())
 
-    def fit(self, cells: Cells, mean: bool = False) -> Array:
-        """All of the matrix but the misfit, at the cells; from the sides' means or draws."""
-        U, V = (side.mean if mean else side.X for side in (self.U, self.V))
-        return cells.products(with_ones(U), V) + self.drift(cells)
+    def fit(self, cells: Cells) -> Array:
+        """All of the matrix but the misfit, at the cells."""
+        return cells.products(with_ones(self.U.X), self.V.X) + self.drift(cells)
 
-    def effects(self, cells) -> tuple[Array, Array]:
-        """How far each column's effect is from what its factors suggest, and the precision."""
-        V = self.V
-        whole = np.bincount(cells.index[1][cells.cell[cells.rough]], minlength=len(V.X)) > 0
-        return (V.X - V.centre) @ V.tightness[0] / V.tightness[0, 0], whole * V.tightness[0, 0] / V.scale
-
-
-def start(cells: Cells, rng: np.random.Generator) -> State:
-    """No factors yet: the columns' means and spreads, and a first look at the instrument."""
-    (m, n), j, zeros = cells.size, cells.index[1], np.zeros(len(cells.index[0]))
-    instrument = Instrument.as_stated(cells)
-    for kind in map(np.flatnonzero, (cells.rough, ~cells.rough)):
-        if len(kind):
-            gaps = np.abs(cells.value[kind] - np.median(cells.value[kind]))
-            wild = kind[gaps**2 > max(tail(gaps**2)[1], priors.CHANCE**2*cells.noise.max(), 9*tail(gaps**2)[0])]
-            instrument = replace(instrument, wild=np.union1d(instrument.wild, wild))
-    for _ in range(3 if len(cells.overlaps) else 0):  # a change of units takes a few steps
-        instrument = calibrate(instrument, cells, zeros, zeros + 1 / priors.FLOOR, (0,0), rng)
-    instrument = test_noise(instrument, cells)
-    y, noise = instrument.merge(cells)
-    weights = 1 / (1 + noise)
-    totals = np.bincount(j, weights) + priors.FLOOR
-    means = np.bincount(j, weights * y) / totals
-    freedom = np.maximum(totals - 1, 0)
-    logs = np.log(np.bincount(j, weights * (y - means[j]) ** 2) / (freedom + priors.FLOOR) + instrument.variances.min())
-    usual = freedom @ logs / freedom.sum() if freedom.any() else 0.0
-    chance = 2 / (freedom + priors.FLOOR) + 4 / (freedom + priors.FLOOR) ** 2
-    spread = max(np.average((logs - usual) ** 2 - chance, weights=chance**-2)-SAME, 0)
-    logs = (logs - usual) * spread / (spread + chance)
-    U = Side.start(np.zeros((m, 0)), cells.lines[0], np.ones(m))
-    V = Side.start(means[:, None], cells.lines[1], np.exp(logs))
-    return State(U, V, max(np.exp(usual), priors.FLOOR), (np.ones(m), np.ones(n)), instrument)
+    def effects(self, cells: Cells) -> Array:
+        """How far each bought column is above what its factors suggest, and the precision."""
+        V, bought = self.V, cells.index[1][cells.cell[cells.rough]]
+        tightness = V.tightness[0, 0] * (np.bincount(bought, minlength=len(V.X)) > 0)
+        return np.stack([(V.X - V.centre) @ V.tightness[0] / V.tightness[0, 0], tightness / V.scale])
 
 
-def widen(state: State, cells: Cells, width: int, rng: np.random.Generator) -> State:
-    """Add factors, along the leading directions of the residuals."""
-    (y, noise), U, V = state.instrument.merge(cells), state.U, state.V
-    z = (y - state.fit(cells, mean=True)) / np.sqrt(noise + state.misfit(cells))
-    limit = bulk(np.abs(z))  # or one wild reading would get a factor of its own
-    Z = cells.tiled(np.clip(z, -limit, limit))
-    new = rng.standard_normal((len(U.X), width - state.width))
-    for _ in range(4):
-        new = np.linalg.qr(cells.times(Z, cells.times(Z, new, 1), 0) + priors.FLOOR * new)[0]
-    strength = state.size**0.25
-    loadings = rng.standard_normal((len(V.X), new.shape[1])) * np.sqrt(V.scale)[:, None]
-    X = np.c_[U.X, strength * np.sqrt(len(new)) * new]
-    return _restart(replace(state,size=state.size*(COOL if not state.width else 1)), cells, X, np.c_[V.X, strength * loadings])
+def sweep(state: State, cells: Cells, rng: np.random.Generator, exact: bool = True) -> State:
+    """Draw everything once, but the levels of one side. The misfit is integrated out."""
+    (y, noise), misfit = state.instrument.merge(cells), state.misfit(cells)
+    weights = 1 / (noise + misfit)
+    tiles = cells.tiled(weights), cells.tiled(weights * (y - state.drift(cells)))
+    U, V = draw_prior(state.U, rng), draw_prior(state.V, rng)
+    for _ in range(PASSES):
+        swing = SWING * (V.X is not V.mean)  # there is no swinging back from a mere guess
+        V = regress(cells, U, V, tiles, 1, swing, rng)
+        U = regress(cells, U, V, tiles, 0, swing, rng)
+    state = draw_drifts(replace(state, U=U, V=V), cells, y, weights, rng)
+
+    fit, levels, axis = state.fit(cells), list(state.levels), rng.integers(2)
+    squares, index, shape = (y - fit) ** 2, cells.index[axis], misfit / state.size
+    if state.spread:
+        shape /= levels[axis][index]
+        part = state.size * shape
+        levels[axis] = draw_levels(levels[axis], state.spread, index, part, noise, squares, exact, rng)
+        shape *= levels[axis][index]
+    size, instrument = draw_size(state, cells, shape, squares, exact, rng)
+    if instrument.shift or instrument.offset_size:
+        instrument = calibrate(instrument, cells, fit, size * shape, state.effects(cells), False, rng)
+    return replace(state, size=size, levels=tuple(levels), instrument=instrument)
 
 
-def principal(state: State, width: int) -> tuple[Array, Array]:
-    """The centred factors, made uncorrelated and balanced, the strongest first."""
-    U, scale = state.U.X - state.U.X.mean(axis=0), np.sqrt(state.V.scale)[:, None]
-    (P, S), (Q, T) = np.linalg.qr(U), np.linalg.qr(state.V.X[:, 1:] / scale)
-    left, sigma, right = np.linalg.svd(S @ T.T, full_matrices=False)
-    root, balance = np.sqrt(sigma[:width]), (len(P) / len(Q)) ** 0.25
-    return P @ left[:, :width] * root * balance, scale * (Q @ right[:width].T) * root / balance
-
-
-def _restart(state: State, cells: Cells, U: Array, V: Array) -> State:
-    sides = map(Side.start, (U, V), cells.lines, (state.U.scale, state.V.scale))
-    return replace(state, **dict(zip("UV", sides)))
-
-
-def inspect(state: State, cells: Cells, rng, last=False) -> State:
+def inspect(state: State, cells: Cells, last: bool, rng: np.random.Generator) -> State:
     """Decide which readings are wild, and whether the instrument is as stated."""
-    (y, noise), misfit, drift = state.instrument.merge(cells), state.misfit(cells), state.drift(cells)
+    (y, noise), misfit = state.instrument.merge(cells), state.misfit(cells)
+    drift = state.drift(cells)
     fit, doubt = left_out(cells, state.U, state.V, 1 / (noise + misfit), y - drift, rng)
     fit, misfit = fit + drift, misfit + doubt
     instrument = screen(state.instrument, cells, fit, misfit, last)
-    instrument = calibrate(instrument, cells, fit, misfit, state.effects(cells), rng)
-    return replace(state, instrument=test_noise(instrument, cells))
-
-
-def sweep(state: State, cells: Cells, rng: np.random.Generator, exact: bool = True, axes=(0,1)) -> State:
-    """Draw everything once. The misfit itself is integrated out throughout."""
-    (y, noise), misfit = state.instrument.merge(cells), state.misfit(cells)
-    weights = 1 / (noise + misfit)
-    W, WY = cells.tiled(weights), cells.tiled(weights * (y - state.drift(cells)))
-    U, V = draw_prior(state.U, rng), draw_prior(state.V, rng)
-    for _ in range(PASSES):
-        V = regress(cells, U, V, W, WY, 1, rng)
-        U = regress(cells, U, V, W, WY, 0, rng)
-    del W, WY
-    state = draw_drifts(replace(state, U=U, V=V), cells, y, weights, rng)
-    fit, levels = state.fit(cells), list(state.levels)
-    squares = (y - fit) ** 2
-    for axis in axes:
-        index = cells.index[axis]
-        part = misfit / levels[axis][index]
-        levels[axis] = draw_levels(levels[axis], index, part, noise, squares, exact, rng)
-        misfit = part * levels[axis][index]
-    old = state.size
-    size, instrument = draw_size(state, cells, misfit / state.size, noise, squares, exact, rng)
-    state = replace(state, size=size, levels=tuple(levels), instrument=instrument)
-    if instrument.shift or instrument.offset_size:
-        instrument = calibrate(instrument, cells, fit, misfit * size / old, state.effects(cells), rng, False)
-    return replace(state, instrument=instrument)
+    instrument = calibrate(instrument, cells, fit, misfit, state.effects(cells), True, rng)
+    return replace(state, instrument=judge_noise(instrument, cells))
 
 
 def draw_drifts(
@@ -164,32 +107,32 @@ def draw_drifts(
     axes = [k for k, side in enumerate((state.U, state.V)) if side.likeness and m * n <= MAX_DRIFT]
     drifts = {axis: old[axis] for axis in axes if axis in old}
     for axis in axes:
-        size = drifts.pop(axis, [D0*state.size])[0]
+        size = drifts.pop(axis)[0] if axis in drifts else state.size
         dense, gaps = np.zeros((2, m, n)), y - replace(state, drifts=drifts).fit(cells)
         dense[:, *cells.where()] = weights, weights * gaps
         scale = np.ones(m) if axis else np.interp(range(n), cells.lines[1], state.V.scale)
-        size, X = draw_drift(size, scale, *(dense.mT if axis else dense), rng)
+        W, WY = dense.mT if axis else dense
+        size, X = draw_drift(size, scale, W, WY, rng)
         drifts[axis] = size, X.T if axis else X
     return replace(state, drifts=drifts)
 
 
-def draw_size(state, cells, shape, noise, squares, exact, rng):
+def draw_size(
+    state: State, cells: Cells, shape: Array, squares: Array, exact: bool, rng: np.random.Generator
+) -> tuple[float, Instrument]:
     """The misfit's size; and with it the noise levels, if they are not as stated."""
-    instrument, prior = state.instrument, np.array(priors.MISFIT)[:, None]
-    if instrument.noise is cells.noise:
-        sizes = draw_sizes(np.array([state.size]), shape[None], noise, squares, prior, exact, rng)
-        return sizes[0], instrument
-    contrasts, counts = instrument.contrasts(cells)
-    sound = np.isin(np.arange(len(cells.cell)), instrument.wild, invert=True)
-    held = [
-        np.bincount(cells.cell, sound & (cells.rough == k)) * noise**2 / (x * y)
-        for k, (x, y) in enumerate(zip(instrument.variances, instrument.noise))
-    ]
-    parts = np.c_[np.stack([shape, *held]), np.vstack([0 * contrasts, counts])]
-    rest = np.r_[noise * (np.sum(held, axis=0) == 0), 0 * contrasts]
-    usual = contrasts.mean() / 2 / np.array([1, instrument.slope**2])
-    centres = np.where(counts.any(axis=1), np.clip(cells.noise, usual / 10, usual * 2), cells.noise)
+    now, prior = state.instrument, np.array(priors.MISFIT)[:, None]
+    noise, sizes = now.merge(cells)[1], np.array([state.size])
+    if now.noise is cells.noise:
+        return draw_sizes(sizes, shape[None], noise, squares, prior, exact, rng)[0], now
+    # A cell's variance is a sum of multiples of the three. So is that of a repeat's difference.
+    contrasts, counts = now.contrasts(cells)
+    sound = np.isin(np.arange(len(cells.cell)), now.wild, invert=True)
+    held = np.stack([np.bincount(cells.cell, sound & (cells.rough == k)) for k in (0, 1)])
+    parts = np.vstack([shape, held * noise**2 / (now.variances * now.noise)[:, None]])
+    parts = np.c_[parts, np.vstack([0 * contrasts, counts])]
+    rest = np.r_[noise * ~held.any(axis=0), 0 * contrasts]
+    centres = np.clip(cells.noise, *np.outer(priors.NOISE_RANGE, now.repeats(cells)))
     prior = np.c_[prior, np.stack([np.log(centres), [priors.NOISE] * 2])]
-    sizes = np.r_[state.size, instrument.noise]
-    sizes = draw_sizes(sizes, parts, rest, np.r_[squares, contrasts], prior, exact, rng)
-    return sizes[0], replace(instrument, noise=sizes[1:])
+    sizes = draw_sizes(np.r_[sizes, now.noise], parts, rest, np.r_[squares, contrasts], prior, exact, rng)
+    return sizes[0], replace(now, noise=sizes[1:])

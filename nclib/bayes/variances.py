@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nclib.bayes.priors import FLOOR, LEVELS
+from nclib.bayes.priors import FLOOR
 from nclib.core.validate import Array
 
 STRIDE = 2.0  # the longest step in a log variance; a longer one would overshoot
@@ -16,14 +16,14 @@ Terms = Callable[[Array], tuple[Array, Array, Array]]
 def step(theta: Array, terms: Terms, exact: bool, rng: np.random.Generator) -> Array:
     """A step of Fisher scoring with noise added, kept or refused by Metropolis's rule.
 
-    Far from the posterior that rule refuses good steps, so warming up is not ``exact``.
+    Far from the posterior that rule refuses whole steps. So half of them are shortened,
+    and the warm-up, which is not ``exact``, keeps them all.
     """
-
     pace = min(1, 2 * rng.random()) if exact else 1
 
     def proposal(x: Array) -> tuple[Array, Array, Array]:
         density, score, information = terms(x)
-        information += np.eye(x.shape[1]) / STRIDE**2*2
+        information += np.eye(x.shape[1]) / STRIDE  # where the density is flat
         move = np.linalg.solve(information, score[..., None])[..., 0]
         move /= np.maximum(np.abs(move).max(axis=1, keepdims=True) / STRIDE, 1)
         return density, x + pace * move, np.linalg.cholesky(information / (pace * (2 - pace))).mT
@@ -46,7 +46,7 @@ def draw_sizes(
     parts: Array,
     rest: Array,
     squares: Array,
-    prior: tuple[Array, Array],
+    prior: Array,
     exact: bool,
     rng: np.random.Generator,
 ) -> Array:
@@ -69,6 +69,7 @@ def draw_sizes(
 
 def draw_levels(
     levels: Array,
+    spread: float,
     index: Array,
     part: Array,
     rest: Array,
@@ -76,7 +77,10 @@ def draw_levels(
     exact: bool,
     rng: np.random.Generator,
 ) -> Array:
-    """Each line's level, where the variances are ``levels[index] * part + rest``."""
+    """Each line's level, where the variances are ``levels[index] * part + rest``.
+
+    Their logs have a Gaussian prior of variance ``spread``.
+    """
 
     def terms(theta: Array) -> tuple[Array, Array, Array]:
         shares = np.exp(theta[:, 0])[index] * part
@@ -87,7 +91,7 @@ def draw_levels(
             np.bincount(index, y)[:, None] / 2
             for y in (np.log(totals) + ratios, shares * (ratios - 1), shares**2)
         )
-        loss += theta**2 / LEVELS / 2
-        return -loss[:, 0], score - theta / LEVELS, (information + 1 / LEVELS)[..., None]
+        loss += theta**2 / spread / 2
+        return -loss[:, 0], score - theta / spread, (information + 1 / spread)[..., None]
 
     return np.exp(step(np.log(levels)[:, None], terms, exact, rng)[:, 0])
