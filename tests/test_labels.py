@@ -25,7 +25,7 @@ def record(rows=FRAME.index, columns=FRAME.columns):
 
 
 def holds_truth(measured):
-    lines = measured.to_frame()
+    lines = measured.to_frame(names=True)
     return len(lines) and (A[lines["row"], lines["column"]] == lines["value"]).all()
 
 
@@ -125,7 +125,7 @@ def test_without_names_the_order_is_believed_until_it_is_contradicted():
             measured.add_columns(2, values)
     with pytest.raises(ValueError, match="no column_names"):
         measured.add_columns("y", A[:, 2])
-    assert holds_truth(measured) and measured.to_frame().shape[1] == 4
+    assert holds_truth(measured) and measured.to_frame(names=True).shape[1] == 4
 
 
 def test_names_still_match_after_the_file(tmp_path):
@@ -135,7 +135,7 @@ def test_names_still_match_after_the_file(tmp_path):
     measured.add_columns(frame.columns, frame[::-1])
     measured.skip(frame.index[2], "y")
     assert holds_truth(measured) and np.ravel(measured.skipped).tolist() == [2, 2]
-    assert set(measured.to_frame().query("column == 0")["column_name"]) == {"z"}
+    assert set(measured.to_frame(names=True).query("column == 0")["column_name"]) == {"z"}
 
 
 @pytest.mark.parametrize("names_in", ["instrument", "file"])

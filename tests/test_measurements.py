@@ -47,7 +47,7 @@ def record(**names):
 
 
 def readings(measured):
-    return sorted(measured.to_frame().iloc[:, :4].itertuples(index=False, name=None))
+    return sorted(measured.to_frame().itertuples(index=False, name=None))
 
 
 def table(path):

@@ -201,7 +201,7 @@ def test_a_measurements_file_opens_whole_and_can_be_gone_on_with(release):
     for _ in range(2):  # as it was left, and as we save it
         found = nclib.Measurements.load(path)
         names = found.row_names, found.column_names
-        readings = found.to_frame().iloc[:, :4].values.tolist()  # the names follow
+        readings = found.to_frame().values.tolist()
         assert [readings, found.cost, found.waiting, *names, repr(found.model)] == expected
         assert [x.tolist() for x in found.skipped] == [[5], [0]]
         found.save(path)

@@ -73,9 +73,11 @@ def _spread_out(sample: Posterior, cells: Cells, rng: np.random.Generator) -> Po
     y, weights = state.instrument.merge(cells)
     weights = 1 / (weights + state.misfit(cells))
     tiles = cells.tiled(weights), cells.tiled(weights * y)
-    for _ in range(max(3, SWEEPS[1] * SAMPLE * 2 // len(y))):
+    del weights
+    for _ in range(count := max(3, SWEEPS[1] * SAMPLE * 2 // len(y))):
         U = regress(cells, U, V, tiles, 0, 0, rng)
         V = regress(cells, U, V, tiles, 1, 0, rng)
+        U = replace(U, precision=U.precision[:0].copy() if len(draws) < count - 1 else U.precision)
         draws.append(extend(replace(state, U=U, V=V), cells, rng))
     return replace(sample, cells=cells, draws=draws[1:])
 

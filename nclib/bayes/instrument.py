@@ -13,6 +13,10 @@ from nclib.bayes.cells import Cells, tail
 from nclib.bayes.priors import CHANCE, FLOOR, LINE, OFFSETS, TRUST, WILD
 from nclib.core.validate import Array
 
+# The most cells that judge the calibration. They show a fault of a sixth of the noise;
+# more would only convict the model, of its approximations.
+JURY = 400
+
 
 @dataclass(frozen=True)
 class Instrument:
@@ -79,9 +83,14 @@ def first_look(cells: Cells, rng: np.random.Generator) -> Instrument:
         squares = (cells.value[kind] - np.median(cells.value[kind])) ** 2
         wild.append(kind[squares > max(_limits(squares)[1], CHANCE**2)])
     now = Instrument(cells.noise, np.zeros(cells.size[1]), np.sort(np.hstack(wild)), np.zeros(3))
-    unknown = [np.broadcast_to(x, cells.index[0].shape) for x in (0, 1 / FLOOR)]
-    for _ in range(3):  # each step weighs the readings by the last one's slope
-        now = calibrate(now, cells, unknown[0], unknown[1], np.zeros((2, 1)), True, rng)
+    # With the units unknown, the readings are first taken as they are. After that they are
+    # shrunk towards their mean, or their noise would pass for a gain.
+    guess = 0.0, 1 / FLOOR
+    for _ in range(4 if len(cells.overlaps) else 0):
+        fit, misfit = (np.broadcast_to(x, cells.index[0].shape) for x in guess)
+        now = calibrate(now, cells, fit, misfit, np.zeros((2, 1)), True, rng)
+        y, noise = now.read(cells, np.flatnonzero(cells.rough)[:: 1 + len(cells.rough) // JURY**2])
+        guess = np.median(y), max(y.var() - noise[0], noise[0])
     return judge_noise(now, cells)
 
 
@@ -96,6 +105,8 @@ def calibrate(
     at = now.sound(cells.overlaps)
     if not len(at):
         return now
+    if judge and len(at) > JURY:
+        at = rng.choice(at, JURY, replace=False)
     cell, (y, noise) = cells.cell[at], now.read(cells, at + 1)
     # A residual of over two deviations is taken to show a cell with more misfit than most.
     misfit = np.maximum(misfit[cell], (y - fit[cell]) ** 2 / 4 - noise)

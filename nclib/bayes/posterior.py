@@ -61,27 +61,26 @@ class Posterior:
         """The posterior mean. Averaging the sides' means, not their draws, steadies it."""
         cells, (m, n), count = self.cells, self.cells.shape, len(self.draws)
         L, R = map(np.hstack, zip(*(draw.means for draw in self.draws)))
-        own = count * self._own[1]
-        i, j = cells.where()
-        rows, columns = np.bincount(i, minlength=m) == n, np.bincount(j, minlength=n) == m
-        crossed = (rows[i] | columns[j]).all() and rows.sum() + columns.sum() < min(m, n)
+        own, (i, j) = self._own[1], cells.index
+        whole = np.bincount(i) == n, np.bincount(j) == m
+        crossed = (whole[0][i] | whole[1][j]).all() and sum(map(np.sum, whole)) < min(m, n)
         if m * n <= (MAX_DRIFT if crossed else validate.MAX_DENSE):
             A = L @ R.T + sum(x for draw in self.draws for _, x in draw.state.drifts.values())
-            A[i, j] += own
+            A[cells.where()] += count * own
             return Completion.from_dense(cells.centre + cells.scale / count * A)
         # Too large to multiply out: the leading factors, and the whole lines' own misfit.
         Q, T = np.linalg.qr(R)
         turn = np.linalg.eigh(T @ (L.T @ L) @ T.T)[1][:, -2 * L.shape[1] // count :]
-        down, across = np.zeros((m, columns.sum())), np.zeros((rows.sum(), n))
-        inside = columns[j]
-        down[i[inside], (np.cumsum(columns) - 1)[j[inside]]] = own[inside]
-        inside = rows[i] & ~inside
-        across[(np.cumsum(rows) - 1)[i[inside]], j[inside]] = own[inside]
-        picks = [np.flatnonzero(x)[:, None] == np.arange(len(x)) for x in (rows, columns)]
-        left = np.hstack([np.ones((m, 1)), L @ (T.T @ turn), down, picks[0].T])
-        right = np.vstack([np.zeros(n), (Q @ turn).T, picks[1], across]) * cells.scale / count
-        right[0] = cells.centre
-        return Completion(left, right)
+        left, right = [L @ (T.T @ turn) / count], [Q @ turn]
+        for axis, own_lines, others in (1, right, left), (0, left, right):
+            if whole[axis].any():  # then every line across has been seen
+                inside = whole[axis][cells.index[axis]] & (bool(axis) | ~whole[1][j])
+                own_lines.append(np.arange(cells.shape[axis])[:, None] == cells.lines[axis][whole[axis]])
+                others.append(np.zeros((cells.shape[1 - axis], whole[axis].sum())))
+                places = (np.cumsum(whole[axis]) - 1)[cells.index[axis][inside]]
+                others[-1][cells.index[1 - axis][inside], places] = own[inside]
+        R = np.hstack([np.full((n, 1), cells.centre), cells.scale * np.hstack(right)])
+        return Completion(np.hstack([np.ones((m, 1)), *left]), R.T)
 
     def std(self) -> Array:
         """The posterior standard deviations."""
@@ -113,30 +112,30 @@ class Posterior:
         mixture of Gaussians of several widths, with weights fitted to the residuals.
         """
         cells, states = self.cells, [draw.state for draw in self.draws]
-        gaps, squares, noise = np.zeros((3, len(cells.index[0])))
+        gaps, squares = np.zeros((2, len(cells.index[0])))
         for state in states:
-            y, variances = state.instrument.merge(cells)
+            y, noise = state.instrument.merge(cells)
             y = y - state.fit(cells)
             gaps += y / len(states)
-            squares += y**2 / len(states)
-            noise += variances / len(states)
-        (rows, columns), (i, j) = self.levels(), cells.where()
-        misfit = rows[i] * columns[j]
+            squares += np.square(y, out=y) / len(states)
+        rows, columns = self.levels()
 
         def likelihoods(part: slice) -> tuple[Array, Array]:
-            totals = WIDTHS[:, None] * misfit[part] + noise[part]
+            i, j = cells.where(part)
+            totals = np.outer(WIDTHS, rows[i] * columns[j]) + noise[part]
             logs = -(np.log(totals) + squares[part] / totals) / 2
             return np.exp(logs - logs.max(axis=0)), 1 - noise[part] / totals
 
-        weights, sample = 1 / (WIDTHS + 1 / WIDTHS)**2, likelihoods(np.s_[:: 1 + len(i) // PIECE])[0]
+        weights = (WIDTHS + 1 / WIDTHS) ** -2  # to start from: nearly one Gaussian
+        sample = likelihoods(np.s_[:: 1 + len(gaps) // PIECE])[0]
         for _ in range(ROUNDS):
             weights *= np.mean(sample / (weights @ sample), axis=1)
-        for part in (np.s_[k : k + PIECE] for k in range(0, len(i), PIECE)):
+        for part in (np.s_[k : k + PIECE] for k in range(0, len(gaps), PIECE)):
             odds, shares = likelihoods(part)
-            share, square = (weights @ (odds * shares**k) / (weights @ odds) for k in (1, 2))
-            noise[part] = share * noise[part] + np.abs(square - share**2) * gaps[part] ** 2
-            misfit[part] = share
-        return misfit, misfit * gaps, noise
+            share, square = (weights @ (odds * x) / (weights @ odds) for x in (shares, shares**2))
+            squares[part] = share * noise[part] + np.abs(square - share**2) * gaps[part] ** 2
+            y[part] = share
+        return y, np.multiply(gaps, y, out=gaps), squares
 
     def _matrix(self, draw: Draw) -> tuple[Array, Array]:
         """The matrix given a draw, less the misfit's surprise; and the variance of that."""

@@ -1,15 +1,18 @@
 """Filling the holes of a partly known matrix, so that it can serve as ground truth."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib.bayes.fit import complete
 from nclib.core import validate
+from nclib.core.completion import InstrumentWarning
 from nclib.core.model import TwoCostModel
 from nclib.core.validate import Array, Seed
 from nclib.measuring.measurements import Measurements
 
-ENOUGH = 10  # known values, for a column to have units of its own
+CHAINS = 3  # a sparse table can be explained in several ways, and one chain finds one
 
 
 def fill_missing(
@@ -20,15 +23,15 @@ def fill_missing(
     Parameters
     ----------
     rank
-        With None, the holes are filled by :func:`~nclib.complete`, each column in its own
-        units. If the values pile up at their least or greatest, as on a rating scale, the
+        With None, the holes are filled by :func:`~nclib.complete`, averaged over three
+        runs. If the values pile up at their least or greatest, as on a rating scale, the
         fills stay within that limit. Given a rank, they are filled by iterative SVD: they
         start at the overall mean, and each round overwrites them with the best
         approximation of that rank.
     rounds
         How many rounds of iterative SVD.
     rng
-        Seed or generator for the starting guess of :func:`~nclib.complete`.
+        Seed or generator for the sampler of :func:`~nclib.complete`.
 
     Examples
     --------
@@ -49,13 +52,12 @@ def _bayes(A: Array, known: Array, rng: Seed) -> Array:
     (i, j), values = np.nonzero(known), A[known]
     if np.ptp(values) == 0:
         return np.full(A.shape, values[0])
-    centres, scales = np.full(A.shape[1], values.mean()), np.full(A.shape[1], values.std())
-    own = known.sum(axis=0) >= ENOUGH
-    centres[own], scales[own] = np.nanmean(A[:, own], axis=0), np.nanstd(A[:, own], axis=0)
     # The known values count as exact: whatever noise they have is part of the misfit.
     measured = Measurements((len(A), A.shape[1]), TwoCostModel(1, 1, 0, 0))
-    measured.add_entries(i, j, (values - centres[j]) / np.where(scales > 0, scales, 1)[j])
-    filled = centres + scales * complete(measured, rng=rng).to_dense()
+    measured.add_entries(i, j, values)
+    with warnings.catch_warnings(action="ignore", category=InstrumentWarning):
+        fits = (complete(measured, rng=x) for x in np.random.default_rng(rng).spawn(CHAINS))
+        filled = sum(fit.to_dense() for fit in fits) / CHAINS
     for limit, keep in (values.min(), np.maximum), (values.max(), np.minimum):
         if np.sum(values == limit) > max(2, len(values) / 100):
             filled = keep(filled, limit)

@@ -1,6 +1,7 @@
 """Methods, run many times over a grid of d, as a tidy table."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nclib.core import validate
-from nclib.core.completion import Completion
+from nclib.core.completion import Completion, InstrumentWarning
 from nclib.core.model import TwoCostModel
 from nclib.core.validate import Array
 from nclib.experiments.adapter import Method, adapt
@@ -83,7 +84,10 @@ def sweep(
     shared = dict(A=setting.matrix, model=setting.model, budget=setting.budget, seed=seed)
     tasks = [shared | dict(method=method, d=k, trial=t) for method, k, t in cells]
     baseline, rows = setting.baseline, []
-    for (method, k, t), run in zip(cells, run_trials(one_run, tasks, jobs=jobs)):
+    # A simulated instrument is as stated, and the error counts any false doubt of it.
+    with warnings.catch_warnings(action="ignore", category=InstrumentWarning):
+        runs = run_trials(one_run, tasks, jobs=jobs)
+    for (method, k, t), run in zip(cells, runs):
         used = next(x for x in (k, method.own_d, run.get("d"), np.nan) if x is not None)
         row = dict(method=method.label, d=used, trial=t, budget=setting.budget)
         rows.append(row | run | row | dict(error=run["error"] / baseline))

@@ -217,22 +217,22 @@ class Measurements:
         counts = sum((np.bincount(j, minlength=n) for j in entries), np.zeros(n, int))
         return _times(paid, n) + _times(free, n), counts
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self, *, names: bool = False) -> "pd.DataFrame":
         """One row per reading: ``kind``, ``row``, ``column`` (from 0) and ``value``.
 
-        After those come ``row_name`` and ``column_name``, if there are such names.
+        With ``names``, ``row_name`` and ``column_name`` follow, if there are such names.
         """
         import pandas as pd
 
-        names = "row", "column", "value"
+        headings = "row", "column", "value"
         none = np.empty(0, int)
         batches = self.batches or [Batch.blank(ENTRY, none, none)]
         frames = (
-            pd.DataFrame({"kind": b.kind} | dict(zip(names, b.flat()))) for b in batches
+            pd.DataFrame({"kind": b.kind} | dict(zip(headings, b.flat()))) for b in batches
         )
         frame = pd.concat(frames, ignore_index=True)
         for word, _, known in labels.axes(self):
-            if known:
+            if names and known:
                 frame[f"{word}_name"] = np.array(known, object)[frame[word]]
         return frame
 
