@@ -40,17 +40,17 @@ def _sample(cells: Cells, rough: bool, rng: np.random.Generator) -> Posterior:
     state, width = replace(start(cells, rng), spread=0), min(WIDTHS[0], most)
     for done in range(STAGES):
         before, grown = state, width > state.width
-        state = widen(state, cells, width, rng) if grown else state
+        state = widen(calm(state), cells, width, rng) if grown else calm(state)
         for _ in range(stage * (1 + bool(state.drifts)) + grown):  # drifts mix slowly
             state = sweep(state, cells, rng, exact=False)
         state = replace(inspect(state, cells, False, rng), spread=spread * (done > 0))
         used, noise = in_use(state, cells), state.instrument.variances.min()
         if used + 1 >= width or not done:
             width = min(max(WIDTHS[1], width * 3 // 2), most)
-        calm = state.size + noise > SETTLED * (before.size + noise)
-        if settled := width == state.width and calm and done > 0:
+        steady = state.size + noise > SETTLED * (before.size + noise)
+        if settled := width == state.width and steady and done > 0:
             break
-    draws = []
+    state, draws = calm(state), []
     for done in range(-stage, max(2, int(sweeps * effort))):
         state = sweep(state, cells, rng, exact=done > -stage // 2)
         if done == -stage // 2:
@@ -103,14 +103,25 @@ def start(cells: Cells, rng: np.random.Generator) -> State:
 def widen(state: State, cells: Cells, width: int, rng: np.random.Generator) -> State:
     """Add factors along the leading directions of the residuals, by subspace iteration."""
     (y, noise), U, V = state.instrument.merge(cells), state.U, state.V
-    z = (y - state.fit(cells)) / np.sqrt(noise + state.misfit(cells))
+    j, z = cells.index[1], (y - state.fit(cells)) / np.sqrt(noise + state.misfit(cells))
     limit = tail(np.abs(z))[0]  # or one wild reading would get a factor of its own
-    Z = cells.tiled(np.clip(z, -limit, limit))
+    # The fullest columns lead, or the two arms of a cross would settle on different factors.
+    Z = cells.tiled(np.clip(z, -limit, limit) * (np.bincount(j) / len(U.X))[j])
     L, R = (rng.standard_normal((size, width - state.width)) for size in cells.size)
     for _ in range(4):
         L = np.linalg.qr(cells.times(Z, cells.times(Z, L, 1), 0) + FLOOR * L)[0]
     L, R = state.size**0.25 * len(L) ** 0.5 * L, state.size**0.25 * V.scale[:, None] ** 0.5 * R
     U, V = map(Side.start, (np.c_[U.X, L], np.c_[V.X, R]), cells.lines, (U.scale, V.scale))
+    return replace(state, U=U, V=V)
+
+
+def calm(state: State) -> State:
+    """Put every vector at its mean.
+
+    A direction that no reading sees is filled by the prior, and the prior is then drawn to
+    fit it. The sampler alone would take thousands of sweeps to wear that down.
+    """
+    U, V = (replace(side, X=side.mean) for side in (state.U, state.V))
     return replace(state, U=U, V=V)
 
 
