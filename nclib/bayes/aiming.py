@@ -38,15 +38,15 @@ class Outlook:
 
     @classmethod
     def from_fit(cls, fit: Posterior) -> "Outlook":
-        cells, (state, _, means) = fit.cells, fit.draws[-1]
+        cells, state, means = fit.cells, fit.chain, fit.draws[-1].means
         precision, S = np.zeros(cells.shape), []
-        precision[cells.where()] = 1 / state.instrument.merge(cells)[1]
+        precision[cells.where()] = 1 / state.noise
         for side, lines, X, free in zip((state.U, state.V), cells.lines, means, FREE):
             S.append(np.zeros((*X.shape, X.shape[1])))
             S[-1][:, free, free] = side.scale.mean() * np.linalg.inv(side.tightness)
-            S[-1][lines, free, free] = np.linalg.inv(side.precision)
+            S[-1][lines, free, free] = np.linalg.inv(side.precision.T)
         moments = [X + F[:, :, None] * F[:, None, :] for F, X in zip(means, S)]
-        return cls(np.outer(*fit.roughness()), precision, S, moments, *state.instrument.variances)
+        return cls(np.outer(*fit.roughness()), precision, S, moments, *state.instrument.noise)
 
     @classmethod
     def from_belief(cls, belief: Belief, measurements: Measurements) -> "Outlook":

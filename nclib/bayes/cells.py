@@ -1,6 +1,6 @@
 """Measurements as the sampler wants them: sorted by cell, and cut into dense tiles."""
 
-from typing import NamedTuple
+from copy import copy
 
 import numpy as np
 
@@ -10,16 +10,8 @@ from nclib.core.validate import Array
 from nclib.measuring.measurements import Measurements
 
 TILE = 2**18  # cells at most in a tile, so that it stays in the processor's cache
-SAMPLE = 300_000  # readings, in a sample of a very large purchase
-ENOUGH = 5  # entries, for them alone to set the units
-
-
-class Tile(NamedTuple):
-    """Some rows, the columns that they have seen, and where the ``cells`` lie in that."""
-
-    lines: tuple[Array, Array]
-    cells: slice
-    places: Array
+SAMPLE = 300_000  # readings: enough to learn whatever the lines have in common
+ENOUGH = 8  # cells with an entry, for them to say what units the matrix is in
 
 
 class Cells:
@@ -27,34 +19,36 @@ class Cells:
 
     ``lines`` lists the rows and the columns that have been seen, and ``index`` gives each
     seen cell's place in those lists. A reading has a ``value``, a ``cell`` and a flag
-    ``rough``, for a column's. Each of ``pairs`` is followed by another reading of its cell.
+    ``rough``, for a column's. Each of ``pairs`` is followed by another reading of its cell;
+    each of ``overlaps`` is an entry, followed by a column's.
 
     Sums over lines are dense products on tiles. Rows with equally many readings share a
     tile, so that a cross, or a sparse pattern, costs far less than the whole matrix.
     """
 
-    def __init__(self, measurements: Measurements, sample: np.random.Generator | None = None):
-        """Given a generator, keep a ``sample`` of the lines, favouring the fullest."""
-        self.shape, model = measurements.shape, measurements.model
-        batches = measurements.batches
-        i, j, value = map(np.concatenate, zip(*(batch.flat() for batch in batches)))
+    def __init__(self, measurements: Measurements):
+        self.shape, batches = measurements.shape, measurements.batches
         rough = np.repeat([b.kind != ENTRY for b in batches], [b.values.size for b in batches])
-        self.centre, spread = _units(value[~rough] if np.sum(~rough) >= ENOUGH else value)
-        sigmas = np.array([model.sigma_e, model.sigma_c])
+        self._arrange(*map(np.concatenate, zip(*(b.flat() for b in batches))), rough)
+        some = np.s_[:: 1 + len(rough) // SAMPLE]
+        values, precise = self.value[some], ~self.rough[some]
+        enough = len(np.unique(self.cell[some][precise])) >= ENOUGH
+        self.centre, spread = units(values, values[precise] if enough else values)
+        sigmas = np.array([measurements.model.sigma_e, measurements.model.sigma_c])
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0
         self.noise = np.clip(sigmas / self.scale, FLOOR**0.5, 1 / FLOOR) ** 2
-        value = (value - self.centre) / self.scale
-        for kind, values in enumerate((value[~rough], value[rough])):
-            # A noise level that the readings' whole spread rules out is in other units.
-            if len(values) >= ENOUGH**2 and np.ptp(values):
-                self.noise[kind] = np.clip(2 * values.var(), FLOOR, self.noise[kind])
-        if sample:
-            late = [sample.random(len(x)) * x.mean() / (x + FLOOR) for x in map(np.bincount, (i, j))]
-            turns = np.maximum(late[0][i], late[1][j])
-            kept = turns <= np.partition(turns, SAMPLE)[SAMPLE]
-            i, j, value, rough = i[kept], j[kept], value[kept], rough[kept]
-        self.merged: tuple[object, Array, Array] | None = None  # kept by Instrument.merge
+        self.value = (self.value - self.centre) / self.scale
 
+    def sample(self, rng: np.random.Generator) -> "Cells":
+        """The readings where some random rows and columns meet, the fullest most likely."""
+        i, j = self.where(self.cell)
+        late = [rng.random(len(x)) * x.mean() / (x + FLOOR) for x in map(np.bincount, (i, j))]
+        turns, few = np.maximum(late[0][i], late[1][j]), copy(self)
+        kept = turns <= np.partition(turns, SAMPLE)[SAMPLE]
+        few._arrange(i[kept], j[kept], self.value[kept], self.rough[kept])
+        return few
+
+    def _arrange(self, i: Array, j: Array, value: Array, rough: Array) -> None:
         counts = np.bincount(i), np.bincount(j)
         self.lines = tuple(np.flatnonzero(count) for count in counts)
         m, n = self.size = tuple(map(len, self.lines))
@@ -62,27 +56,19 @@ class Cells:
         rank = np.zeros(len(counts[0]), np.int64)
         rank[self.lines[0][ranked]] = np.arange(m)
         keys = rank[i] * n + (np.cumsum(counts[1] > 0) - 1)[j]
-        del i, j
         order = np.argsort(2 * keys + rough, kind="stable")
         keys, self.rough, self.value = keys[order], rough[order], value[order]
-        del order, value
         first = np.r_[True, keys[1:] != keys[:-1]]
         self.cell, self.pairs = np.cumsum(first) - 1, np.flatnonzero(~first) - 1
+        self.overlaps = self.pairs[self.rough[self.pairs] < self.rough[self.pairs + 1]]
         i, j = (x.astype(np.intp, copy=False) for x in np.divmod(keys[first], n))
-        self.index = ranked[i], j
-
-        self.tiles, step = [], max(1, TILE // n)
+        self.index, self.tiles, step = (ranked[i], j), [], max(1, TILE // n)
+        self.bought = np.bincount(j[self.cell[self.rough]], minlength=n) > 0
         cuts = np.searchsorted(i, np.arange(0, m + step, step))
         for top, part in zip(range(0, m, step), map(slice, cuts, cuts[1:])):
             seen = np.bincount(j[part], minlength=n) > 0
             places = (i[part] - top) * seen.sum() + (np.cumsum(seen) - 1)[j[part]]
-            lines = ranked[top : top + step], np.flatnonzero(seen)
-            self.tiles.append(Tile(lines, part, places))
-
-    @property
-    def overlaps(self) -> Array:
-        """The entries that are followed by a column's reading of the same cell."""
-        return self.pairs[self.rough[self.pairs] < self.rough[self.pairs + 1]]
+            self.tiles.append(((ranked[top : top + step], np.flatnonzero(seen)), part, places))
 
     def where(self, cells: Array | slice = slice(None)) -> tuple[Array, Array]:
         """The rows and the columns of some cells, as the matrix counts them."""
@@ -97,9 +83,9 @@ class Cells:
 
     def tiled(self, x: Array) -> list[Array]:
         """The matrix with ``x`` at the cells and 0 elsewhere."""
-        blocks = [np.zeros(tuple(map(len, tile.lines))) for tile in self.tiles]
-        for block, tile in zip(blocks, self.tiles):
-            block.reshape(-1)[tile.places] = x[tile.cells]
+        blocks = [np.zeros(tuple(map(len, lines))) for lines, _, _ in self.tiles]
+        for block, (_, part, places) in zip(blocks, self.tiles):
+            block.reshape(-1)[places] = x[part]
         return blocks
 
     def times(self, blocks: list[Array], F: Array, axis: int) -> Array:
@@ -118,9 +104,9 @@ def tail(x: Array) -> tuple[float, float]:
     return high, low
 
 
-def _units(values: Array) -> tuple[float, float]:
-    """The mean and the spread, which no wild value can pull far."""
-    low, high = -tail(-values)[0], tail(values)[0]
+def units(values: Array, guide: Array) -> tuple[float, float]:
+    """The mean and the spread, once brought within the tame range of the ``guide``."""
+    low, high = -tail(-guide)[0], tail(guide)[0]
     if low == high:
         low, high = values.min(), values.max()
     width = (high - low) or 1.0  # divided out, lest the squares overflow

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nclib.bayes.priors import DRIFT_LIKENESS, FLOOR, MISFIT
+from nclib.bayes.priors import DRIFT_LIKENESS, FLOOR, SIZE
 from nclib.core.validate import Array
 
 LEAP = 5.0  # the longest step in the log of a drift's variance
@@ -52,6 +52,6 @@ def draw_drift(
     sizes = np.maximum(size * np.exp([0, step]), FLOOR)
     W, WY, variances = np.hstack([W, W]), np.hstack([WY, WY]), np.kron(sizes, scale)
     X, evidence = smooth(DRIFT_LIKENESS, variances, W, WY, rng.standard_normal(W.shape))
-    odds = evidence.reshape(2, n).sum(axis=1) - ((np.log(sizes) - MISFIT[0]) / MISFIT[1]) ** 2 / 2
+    odds = evidence.reshape(2, n).sum(axis=1) - (np.log(sizes) - SIZE[0]) ** 2 / SIZE[1] / 2
     pick = np.argmax(odds + [0, rng.exponential()])
     return sizes[pick], np.hsplit(X, 2)[pick]

@@ -1,119 +1,117 @@
 """The rows' vectors given the columns', and the reverse: Gaussian regressions."""
 
-from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from nclib.bayes.cells import Cells
-from nclib.bayes.priors import FACTOR, FLOOR, FREEDOM, LIKENESS, LIKENESS_ODDS, MEAN_WEIGHT
+from nclib.bayes.priors import FACTOR, FLOOR, FREEDOM, LIKENESS, MEAN_WEIGHT
 from nclib.core.validate import Array
 
+SWING = 0.7  # of over-relaxation; nearer 1, the variances would be slow to follow
 
 Tiles = tuple[list[Array], list[Array]]  # the cells' weights, and their weighted values
 
 
-@dataclass(frozen=True)
 class Side:
     """The vectors ``X`` of the rows or of the columns that have been seen, and their prior.
 
     Each was drawn with the given ``mean`` and ``precision``. In the prior, a line differs
     from ``centre`` by ``likeness`` times what its neighbour does, plus a step whose
     covariance is in proportion to ``scale`` and to the inverse of ``tightness``.
+    ``ordered`` is the chance that the likeness is not 0.
     """
 
-    X: Array
-    mean: Array
     precision: Array
-    gaps: Array  # how far each line is from the last one seen
-    scale: Array
-    centre: Array
-    tightness: Array
-    likeness: float
 
-    @classmethod
-    def start(cls, X: Array, lines: Array, scale: Array) -> "Side":
-        """A starting guess. The prior is to be drawn from it."""
-        K, gaps = X.shape[1], np.diff(lines, prepend=-np.inf)
-        precision = np.broadcast_to(np.eye(K), (len(X), K, K))
-        return cls(X, X, precision, gaps, scale, np.zeros(K), np.eye(K), 0.0)
+    def __init__(self, X: Array, lines: Array, scale: Array):
+        self.X = self.mean = X
+        self.gaps, self.scale = np.diff(lines, prepend=-np.inf), scale
+        self.centre, self.tightness = np.zeros(X.shape[1]), np.eye(X.shape[1])
+        self.likeness = self.ordered = 0.0
 
     def links(self, likeness: float | Array) -> tuple[Array, Array]:
         """Each line's correlation with the last one seen, and the variance of its step."""
         link = likeness**self.gaps
         return link, (1 - link**2) * self.scale
 
+    def draw_prior(self, anew: bool, rng: np.random.Generator) -> None:
+        """The likeness ``anew``, with the rest integrated out; the tightness; the centre."""
+        options = LIKENESS if anew else np.array([self.likeness])
+        (lines, K), (links, variances) = self.X.shape, self.links(options[:, None])
+        Y, freedom, pick = with_ones(self.X), lines + K + FREEDOM, 0
+        steps = (Y - links[..., None] * Y[np.arange(-1, lines - 1)]) / variances[..., None] ** 0.5
+        roots = np.linalg.cholesky(steps.mT @ steps + np.diag([MEAN_WEIGHT] + [FACTOR] * K))
+        if anew:
+            logs = np.log(roots.diagonal(0, 1, 2))
+            odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2) - freedom * logs[:, 1:].sum(1)
+            odds[0] += np.log(len(odds) - 1)
+            pick, chances = choose(odds, rng)
+            self.likeness, self.ordered = LIKENESS[pick], 1 - chances[0]
+        # Bartlett's triangular factor of a Wishart matrix.
+        T = np.tri(K, k=-1) * rng.standard_normal((K, K))
+        T += np.diag(np.sqrt(rng.chisquare(freedom - np.arange(K))))
+        G, first = np.linalg.solve(roots[pick, 1:, 1:].T, T), roots[pick, :, 0]
+        self.centre = (first[1:] + np.linalg.solve(G.T, rng.standard_normal(K))) / first[0]
+        self.tightness = G @ G.T
 
-def draw_prior(side: Side, rng: np.random.Generator) -> Side:
-    """The likeness, with the rest integrated out; then the tightness and the centre."""
-    (lines, K), (links, variances) = side.X.shape, side.links(LIKENESS[:, None])
-    Y = np.c_[np.ones(lines), side.X]
-    steps = (Y - links[..., None] * np.roll(Y, 1, axis=0)) / np.sqrt(variances)[..., None]
-    roots = np.linalg.cholesky(steps.mT @ steps + np.diag(np.r_[MEAN_WEIGHT, [FACTOR] * K]))
-    logs, freedom = np.log(roots.diagonal(0, 1, 2)), lines + K + FREEDOM
-    evidence = np.log(LIKENESS_ODDS) - freedom * logs[:, 1:].sum(axis=1)
-    evidence -= K * (logs[:, 0] + np.log(variances).sum(axis=1) / 2)
-    pick = np.argmax(evidence + rng.gumbel(size=len(evidence)))
-    root = roots[pick]
-    # Bartlett's triangular factor of a Wishart matrix.
-    T = np.tril(rng.standard_normal((K, K)), -1)
-    T += np.diag(np.sqrt(rng.chisquare(freedom - np.arange(K))))
-    G = np.linalg.solve(root[1:, 1:].T, T)
-    centre = (root[1:, 0] + np.linalg.solve(G.T, rng.standard_normal(K))) / root[0, 0]
-    return replace(side, centre=centre, tightness=G @ G.T, likeness=LIKENESS[pick])
+    def draw_lines(self, gram: Array, pull: Array, rng: np.random.Generator) -> None:
+        """Every line's regression, given ``F^T W F`` and ``F^T W y``, with the lines last.
+
+        If neighbours are alike, the even lines are drawn given the odd ones, and then the
+        reverse. Each lands on the far side of its mean, by a share of where it was. That is
+        Adler's over-relaxation: it leaves the posterior as it is, and explores it faster.
+        """
+        link, variance = self.links(self.likeness)
+        back, swing = np.append(link / variance, 0), SWING * (self.X is not self.mean)
+        own = 1 / variance + np.append(link[1:], 0) * back[1:]
+        pull = pull - self.centre @ gram
+        self.precision = np.add(gram, self.tightness[..., None] * own, out=gram)
+        X, mean = (self.X - self.centre).T, np.empty(pull.shape)
+        for half in (np.s_[::2], np.s_[1::2]) if self.likeness else (np.s_[:],):
+            h = pull[:, half]
+            if self.likeness:
+                near = back[:-1] * np.roll(X, 1, 1) + back[1:] * np.roll(X, -1, 1)
+                h = h + self.tightness @ near[:, half]
+            middle, jolt = gaussians(gram[..., half], h, rng)
+            mean[:, half] = middle
+            X[:, half] = middle + swing * (middle - X[:, half]) + (1 - swing**2) ** 0.5 * jolt
+        self.X, self.mean = X.T + self.centre, mean.T + self.centre
 
 
-def draw_lines(side: Side, gram: Array, pull: Array, swing: float, rng: np.random.Generator) -> Side:
-    """Every line's regression, given ``F^T W F`` and ``F^T W y`` for its readings.
+def gaussians(P: Array, h: Array, rng: np.random.Generator) -> Array:
+    """``P^-1 h``, and a centred draw of precision ``P``, for each place on the last axis.
 
-    If neighbours are alike, the even lines are drawn given the odd ones, and the reverse.
-    Each lands on the far side of its mean, by a share ``swing`` of where it was. That is
-    Adler's over-relaxation: it leaves the posterior as it is, and explores it faster.
+    This is Cholesky's method on all the small matrices at once, which is several times as
+    fast as calling LAPACK for each.
     """
-    link, variance = side.links(side.likeness)
-    back = link / variance
-    ahead = np.roll(back, -1)
-    own = 1 / variance + np.roll(link * back, -1)
-    pull = pull - gram @ side.centre
-    precision = np.add(gram, own[:, None, None] * side.tightness, out=gram)
-    X, mean = side.X - side.centre, np.empty(pull.shape)
-    for half in (np.s_[::2], np.s_[1::2]) if side.likeness else (np.s_[:],):
-        h, P = pull[half], precision[half]
-        if side.likeness:
-            near = back[:, None] * np.roll(X, 1, 0) + ahead[:, None] * np.roll(X, -1, 0)
-            h = h + near[half] @ side.tightness
-        jolt = (np.linalg.cholesky(P) @ rng.standard_normal((*h.shape, 1)))[..., 0]
-        mean[half], jolt = np.linalg.solve(P, np.stack([h, jolt], -1)).T.mT
-        X[half] = mean[half] + swing * (mean[half] - X[half]) + (1 - swing**2) ** 0.5 * jolt
-    return replace(side, X=X + side.centre, mean=mean + side.centre, precision=precision)
+    R, K = np.concatenate([P, h[:, None]], axis=1), len(h)
+    for k in range(K):
+        R[k, k:] -= np.einsum("al,abl->bl", R[:k, k], R[:k, k:])
+        R[k, k] = np.maximum(R[k, k], FLOOR * P[k, k])
+        R[k, k:] /= np.sqrt(R[k, k])
+    X = np.stack([R[:, K], rng.standard_normal(h.shape)], axis=1)
+    for k in reversed(range(K)):
+        X[k] = (X[k] - np.einsum("al,abl->bl", R[k, k + 1 : K], X[k + 1 :])) / R[k, k]
+    return X.swapaxes(0, 1)
 
 
-def regress(cells: Cells, U: Side, V: Side, tiles: Tiles, axis: int, swing: float, rng: np.random.Generator) -> Side:
+def regress(cells: Cells, U: Side, V: Side, tiles: Tiles, axis: int, rng: np.random.Generator) -> None:
     """Draw the rows (axis 0) or the columns, given the others."""
-    (W, WY), F = tiles, with_ones(U.X) if axis else V.X
-    a, b, unpack = _triangle(F.shape[1])
-    gram, pull = cells.times(W, F[:, a] * F[:, b], axis), cells.times(WY, F, axis)
+    F = with_ones(U.X) if axis else V.X
+    a, b, unpack = triangle(F.shape[1])
+    gram = cells.times(tiles[0], F[:, a] * F[:, b], axis).T[unpack]
+    pull = cells.times(tiles[1], F, axis).T
     if axis:
-        return draw_lines(V, gram.take(unpack, axis=1), pull, swing, rng)
-    return draw_lines(U, gram.take(unpack[1:, 1:], axis=1), (pull - gram[:, unpack[0]])[:, 1:], swing, rng)
+        V.draw_lines(gram, pull, rng)
+    else:  # a row's first coordinate is fixed at 1
+        U.draw_lines(gram[1:, 1:], pull[1:] - gram[1:, 0], rng)
 
 
-def left_out(cells: Cells, U: Side, V: Side, weights: Array, y: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """What each cell's row or column would predict without it, and the variance of that.
-
-    Whichever of the two regressions is the less sure of the cell speaks for it.
-    """
-    tiles = cells.tiled(weights), cells.tiled(weights * y)
-    rows, columns = (regress(cells, U, V, tiles, axis, 0, rng) for axis in (0, 1))
-    F, doubts = with_ones(U.X), []
-    for axis, (side, X) in enumerate(((rows, V.X[:, 1:]), (columns, F))):
-        a, b, _ = _triangle(X.shape[1])
-        pair = np.linalg.inv(side.precision)[:, a, b] * (2 - (a == b)), X[:, a] * X[:, b]
-        doubts.append(cells.products(pair[axis], pair[1 - axis]))
-    fit = np.where(doubts[0] > doubts[1], cells.products(with_ones(rows.mean), V.X), cells.products(F, columns.mean))
-    doubt = np.maximum(*doubts)
-    rest = np.maximum(1 - weights * doubt, FLOOR**0.5)
-    return y - (y - fit) / rest, doubt / rest
+def choose(odds: Array, rng: np.random.Generator) -> tuple[int, Array]:
+    """A flat index drawn with these log odds, and the chances of all."""
+    pick = int(np.argmax(odds + rng.gumbel(size=odds.shape)))
+    return pick, np.exp(odds - np.logaddexp.reduce(odds, None))
 
 
 def strengths(L: Array, R: Array) -> Array:
@@ -124,11 +122,11 @@ def strengths(L: Array, R: Array) -> Array:
 
 def with_ones(X: Array) -> Array:
     """The rows' vectors, after the 1 that multiplies a column's own effect."""
-    return np.hstack([np.ones((len(X), 1)), X])
+    return np.concatenate([np.ones((len(X), 1)), X], axis=1)
 
 
 @cache
-def _triangle(K: int) -> tuple[Array, Array, Array]:
+def triangle(K: int) -> tuple[Array, Array, Array]:
     """The upper half of a symmetric matrix, and the indices that restore the whole."""
     a, b = np.triu_indices(K)
     unpack = np.empty((K, K), np.intp)

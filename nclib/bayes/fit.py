@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from nclib.bayes.chain import MAX_WIDTH, run
 from nclib.bayes.posterior import Posterior
+from nclib.bayes.warmup import MAX_WIDTH
 from nclib.core.completion import Completion, ConvergenceWarning, InstrumentWarning
 from nclib.core.validate import Seed
 from nclib.measuring.measurements import Measurements
@@ -58,7 +58,7 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
     check_measurements(measurements)
     if not measurements.batches:
         raise ValueError("nothing has been measured: at least one value is needed")
-    posterior = run(measurements, np.random.default_rng(rng))
+    posterior = Posterior(measurements, np.random.default_rng(rng))
     chosen = _report(posterior)
     if not posterior.settled:
         warnings.warn("the sampler was still improving at the end of its warm-up", ConvergenceWarning, 2)
@@ -80,23 +80,21 @@ def check_measurements(measurements: Measurements) -> None:
 
 def _report(posterior: Posterior) -> dict[str, Any]:
     """What has been learned, in the readings' own units."""
-    cells, states = posterior.cells, [draw.state for draw in posterior.draws]
-    looks, unit = [state.instrument for state in states], cells.scale
-    slope, shift = np.mean([(x.slope, x.shift) for x in looks], axis=0).tolist()
-    sigma_e, sigma_c = (unit * np.median([x.noise for x in looks], axis=0) ** 0.5).tolist()
-    offsets = np.zeros(cells.shape[1])
-    offsets[cells.lines[1]] = -unit / slope * np.mean([x.offsets for x in looks], axis=0)
-    rows, columns = posterior.levels()
+    looks = [draw.instrument for draw in posterior.draws]
+    unit, centre, (rows, columns) = posterior.cells.scale, posterior.cells.centre, posterior.variances()
+    slope, shift, *noise = np.median([(x.slope, x.shift, *x.noise) for x in looks], axis=0).tolist()
+    likeness = np.median([draw.likeness for draw in posterior.draws], axis=0).tolist()
+    own = posterior.doubts()[1] > 0.5
     return {
         "factors": posterior.used,
         "misfit": unit * float(rows.mean() * columns.mean()) ** 0.5,
-        "row_likeness": float(np.median([state.U.likeness for state in states])),
-        "column_likeness": float(np.median([state.V.likeness for state in states])),
+        "row_likeness": likeness[0],
+        "column_likeness": likeness[1],
         "gain": 1 / slope,
-        "offset": cells.centre - (cells.centre + unit * shift) / slope,
-        "column_offsets": offsets,
-        "sigma_e": sigma_e,
-        "sigma_c": sigma_c,
+        "offset": centre - (centre + unit * shift) / slope,
+        "column_offsets": unit / slope * np.mean([-x.offsets for x in looks], axis=0) * own,
+        "sigma_e": unit * noise[0] ** 0.5,
+        "sigma_c": unit * noise[1] ** 0.5 / abs(slope),
         "suspects": sorted(set(zip(*(x.tolist() for x in posterior.suspects())))),
     }
 

@@ -30,9 +30,14 @@ class Belief:
     entry_noise: float
     column_noise: float
 
+    @property
+    def variance(self) -> float:
+        """The variance of a cell."""
+        return float(self.strengths.sum() + self.misfits.mean())
+
     @classmethod
     def from_fit(cls, fit: Posterior) -> "Belief":
-        state, grid = fit.draws[-1].state, np.arange(0.5, 16) / 16
+        state, grid = fit.chain, np.arange(0.5, 16) / 16
         U, V, n = state.U.X, state.V.X, len(state.V.X)
         factors = strengths(U - U.mean(axis=0), V[:, 1:] - V[:, 1:].mean(axis=0))
         effects = np.var(V @ np.r_[1, U.mean(axis=0)]), np.var(U @ V[:, 1:].mean(axis=0))
@@ -43,7 +48,7 @@ class Belief:
         # The next column is unlike all the n so far with probability about 1 / (n + 1).
         surprise = (factors.sum() + effects[1]) / (n + 1) * (1 - n / fit.cells.shape[1])
         kept = np.r_[effects[0], factors[: fit.used], effects[1]]
-        return cls(kept, misfits + surprise, *state.instrument.variances)
+        return cls(kept, misfits + surprise, *state.instrument.noise)
 
     @classmethod
     def from_model(cls, model: TwoCostModel) -> "Belief":

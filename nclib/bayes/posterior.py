@@ -1,158 +1,177 @@
 """From the sampler's states to the whole matrix: its mean, its errors, and draws of it."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from nclib.bayes import priors
 from nclib.bayes.cells import Cells
 from nclib.bayes.drift import smooth
-from nclib.bayes.factors import Side, with_ones
-from nclib.bayes.priors import FLOOR, WIDTHS
-from nclib.bayes.sampler import MAX_DRIFT, State, sweep
+from nclib.bayes.factors import Side, regress, with_ones
+from nclib.bayes.instrument import Instrument
+from nclib.bayes.sampler import MAX_DRIFT, TURNS, Chain
+from nclib.bayes.warmup import in_use, start, warm_up
 from nclib.core import validate
 from nclib.core.completion import Completion
 from nclib.core.validate import Array
+from nclib.measuring.measurements import Measurements
 
-ROUNDS = 30  # of expectation-maximisation, for a mixture's weights
-PIECE = 20_000  # cells: enough to fit those weights, and few enough for the cache
+# Sweeps kept. More readings need fewer, since less of the doubt is then in the factors.
+SWEEPS, WORK = (12, 90), 8_000_000  # the range, and the readings visited in all
+LINE_WORK = 15  # a line's regression costs as much as this many readings
+STAGE = 0.12  # of the warm-up, as a share of the sweeps kept
+ROUGH = 0.1  # the share of the sweeps that a plan needs
+LARGE = 2_000_000  # readings; past this, all but the factors is learned on a sample
+WIDTHS = 4.0 ** np.arange(-3, 4)  # a measured cell's misfit has one of these many variances
+ROUNDS, PIECE = 30, 20_000  # of expectation-maximisation for their weights; on so many cells
 
 
 class Draw(NamedTuple):
-    """A state, with two factors for all the lines: as drawn, and their means."""
+    """A state of the chain, for all lines: the factors as drawn, their means, and so on."""
 
-    state: State
     factors: tuple[Array, Array]
     means: tuple[Array, Array]
+    drift: Array | int
+    variances: tuple[Array, Array]
+    instrument: Instrument
+    likeness: tuple[float, float]
 
 
-@dataclass(frozen=True)
 class Posterior:
-    """The kept ``draws``, how many factors are ``used``, and if the warm-up ``settled``."""
+    """The ``draws`` of a ``chain``, how many factors are ``used``, and if it ``settled``.
 
-    cells: Cells
-    draws: list[Draw]
-    used: int
-    settled: bool
+    A ``rough`` one is for planning a purchase.
+    """
 
-    def levels(self, draws: list[Draw] | None = None) -> tuple[Array, Array]:
+    def __init__(self, measurements: Measurements, rng: np.random.Generator, rough: bool = False):
+        self.cells = cells = Cells(measurements)
+        few = cells.sample(rng) if len(cells.cell) > LARGE else cells
+        effort, spread = (ROUGH, priors.LEVELS_IN_A_PLAN) if rough else (1, priors.LEVELS)
+        count = np.clip(WORK / (len(few.cell) + LINE_WORK * sum(few.size)), *SWEEPS)
+        stage = max(TURNS, int(count * effort**0.5 * STAGE))
+        self.chain, self.settled = warm_up(few, stage, spread, rng)
+        self.used, self.draws = in_use(self.chain), []
+        if few is not cells:
+            self.chain, count = _spread_out(self.chain, cells), 4 * WORK / len(cells.cell)
+        if self.chain.drifts:
+            count = min(count, max(SWEEPS[0], WORK / np.prod(cells.shape)))
+        # For each seen cell, the mean of its residual and of the square of that.
+        self.gaps, self.squares = np.zeros((2, len(cells.index[0])))
+        for _ in range(count := max(TURNS, int(count * effort))):
+            gaps = self.chain.sweep()
+            self.gaps += gaps / count
+            self.squares += gaps**2 / count
+            self.draws.append(_extend(self.chain))
+
+    def variances(self) -> tuple[Array, Array]:
         """Two vectors whose outer product is the misfit's variance, on average."""
-        cells, states = self.cells, [draw.state for draw in draws or self.draws]
-        known = [np.mean(x, axis=0) for x in zip(*(state.variances for state in states))]
-        rows, columns = (np.full(size, x.mean()) for size, x in zip(cells.shape, known))
-        rows[cells.lines[0]], columns[cells.lines[1]] = known
-        return rows, columns
+        rows, columns = zip(*(draw.variances for draw in self.draws))
+        return np.mean(rows, axis=0), np.mean(columns, axis=0)
 
     def roughness(self) -> tuple[Array, Array]:
         """The same with the drifts: all that the factors leave unexplained."""
-        (rows, columns), drifts = self.levels(), self.draws[-1].state.drifts
-        return rows + sum(size for size, _ in drifts.values()), columns
+        rows, columns = self.variances()
+        return rows + sum(size for size, _ in self.chain.drifts.values()), columns
 
     def doubts(self) -> Array:
         """The chances that the columns' line, their offsets and the noise are misstated."""
-        return np.mean([draw.state.instrument.doubts for draw in self.draws], axis=0)
+        return np.mean([draw.instrument.doubts for draw in self.draws], axis=0)
 
     def suspects(self) -> tuple[Array, Array]:
         """The rows and the columns of the wild readings."""
-        return self.cells.where(self.cells.cell[self.draws[-1].state.instrument.wild])
+        return self.cells.where(self.cells.cell[self.chain.instrument.wild])
 
     def mean(self) -> Completion:
         """The posterior mean. Averaging the sides' means, not their draws, steadies it."""
         cells, (m, n), count = self.cells, self.cells.shape, len(self.draws)
         L, R = map(np.hstack, zip(*(draw.means for draw in self.draws)))
-        own, (i, j) = self._own[1], cells.index
-        whole = np.bincount(i) == n, np.bincount(j) == m
-        crossed = (whole[0][i] | whole[1][j]).all() and sum(map(np.sum, whole)) < min(m, n)
+        own, (i, j) = self._own[0] * self.gaps, cells.where()
+        rows, columns = np.bincount(i, minlength=m) == n, np.bincount(j, minlength=n) == m
+        crossed = (rows[i] | columns[j]).all() and rows.sum() + columns.sum() < min(m, n)
         if m * n <= (MAX_DRIFT if crossed else validate.MAX_DENSE):
-            A = L @ R.T + sum(x for draw in self.draws for _, x in draw.state.drifts.values())
-            A[cells.where()] += count * own
-            return Completion.from_dense(cells.centre + cells.scale / count * A)
+            A = (L @ R.T + sum(draw.drift for draw in self.draws)) / count
+            A[i, j] += own
+            return Completion.from_dense(cells.centre + cells.scale * A)
         # Too large to multiply out: the leading factors, and the whole lines' own misfit.
         Q, T = np.linalg.qr(R)
         turn = np.linalg.eigh(T @ (L.T @ L) @ T.T)[1][:, -2 * L.shape[1] // count :]
-        left, right = [L @ (T.T @ turn) / count], [Q @ turn]
-        for axis, own_lines, others in (1, right, left), (0, left, right):
-            if whole[axis].any():  # then every line across has been seen
-                inside = whole[axis][cells.index[axis]] & (bool(axis) | ~whole[1][j])
-                own_lines.append(np.arange(cells.shape[axis])[:, None] == cells.lines[axis][whole[axis]])
-                others.append(np.zeros((cells.shape[1 - axis], whole[axis].sum())))
-                places = (np.cumsum(whole[axis]) - 1)[cells.index[axis][inside]]
-                others[-1][cells.index[1 - axis][inside], places] = own[inside]
-        R = np.hstack([np.full((n, 1), cells.centre), cells.scale * np.hstack(right)])
-        return Completion(np.hstack([np.ones((m, 1)), *left]), R.T)
+        C, S = np.zeros((m, columns.sum())), np.zeros((n, rows.sum()))
+        for block, whole, x, y, at in (C, columns, i, j, columns[j]), (S, rows, j, i, rows[i] & ~columns[j]):
+            block[x[at], (np.cumsum(whole) - 1)[y[at]]] = own[at]
+        left = L @ (T.T @ turn) / count, C, np.arange(m)[:, None] == np.flatnonzero(rows)
+        right = np.hstack([Q @ turn, np.arange(n)[:, None] == np.flatnonzero(columns), S])
+        right = np.vstack([np.full(n, cells.centre), cells.scale * right.T])
+        return Completion(np.hstack([np.ones((m, 1)), *left]), right)
 
     def std(self) -> Array:
         """The posterior standard deviations."""
-        first, second = np.zeros((2, *self.cells.shape))
+        (first, second), count = np.zeros((2, *self.cells.shape)), len(self.draws)
         origin = self._matrix(self.draws[0])[0]
         for A, variances in map(self._matrix, self.draws):
             A -= origin
             first += A
             second += A**2 + variances
-        count = len(self.draws)
         return self.cells.scale * np.sqrt((second - first**2 / count) / (count - 1))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Whole matrices: from the kept draws in any order, and then from further sweeps."""
-        found, last = np.empty((count, *self.cells.shape)), self.draws[-1]
+        found = np.empty((count, *self.cells.shape))
+        chain = deepcopy(self.chain, {id(self.cells): self.cells, id(self.chain.rng): rng})
         for k, place in enumerate(rng.permutation(max(count, len(self.draws)))[:count]):
-            if place >= len(self.draws):
-                last = extend(sweep(last.state, self.cells, rng), self.cells, rng)
-            A, variances = self._matrix(self.draws[place] if place < len(self.draws) else last)
+            if further := place >= len(self.draws):
+                chain.sweep()
+            A, variances = self._matrix(_extend(chain) if further else self.draws[place])
             found[k] = rng.normal(A, np.sqrt(variances))
         return self.cells.centre + self.cells.scale * found
 
     @cached_property
-    def _own(self) -> tuple[Array, Array, Array]:
-        """For each seen cell: the share of its residual that is misfit, and not noise; that
-        part of the residual; and its variance.
+    def _own(self) -> Array:
+        """The share of each seen cell's residual that is misfit, and that part's variance.
 
         Spiky misfit is better told from noise than Gaussian misfit is. So here it is a
         mixture of Gaussians of several widths, with weights fitted to the residuals.
         """
-        cells, states = self.cells, [draw.state for draw in self.draws]
-        gaps, squares = np.zeros((2, len(cells.index[0])))
-        for state in states:
-            y, noise = state.instrument.merge(cells)
-            y = y - state.fit(cells)
-            gaps += y / len(states)
-            squares += np.square(y, out=y) / len(states)
-        rows, columns = self.levels()
+        levels = np.mean([draw.instrument.noise for draw in self.draws], axis=0)
+        noise = replace(self.chain.instrument, noise=levels).merge(self.cells)[1]
+        (rows, columns), found = self.variances(), np.empty((2, len(noise)))
 
         def likelihoods(part: slice) -> tuple[Array, Array]:
-            i, j = cells.where(part)
-            totals = np.outer(WIDTHS, rows[i] * columns[j]) + noise[part]
-            logs = -(np.log(totals) + squares[part] / totals) / 2
-            return np.exp(logs - logs.max(axis=0)), 1 - noise[part] / totals
+            i, j = self.cells.where(part)
+            misfits = np.outer(WIDTHS, rows[i] * columns[j])
+            totals = misfits + noise[part]
+            logs = -(np.log(totals) + self.squares[part] / totals) / 2
+            return np.exp(logs - logs.max(axis=0)), misfits / totals
 
         weights = (WIDTHS + 1 / WIDTHS) ** -2  # to start from: nearly one Gaussian
-        sample = likelihoods(np.s_[:: 1 + len(gaps) // PIECE])[0]
+        sample = likelihoods(np.s_[:: 1 + len(noise) // PIECE])[0]
         for _ in range(ROUNDS):
             weights *= np.mean(sample / (weights @ sample), axis=1)
-        for part in (np.s_[k : k + PIECE] for k in range(0, len(gaps), PIECE)):
+        for part in (np.s_[k : k + PIECE] for k in range(0, len(noise), PIECE)):
             odds, shares = likelihoods(part)
             share, square = (weights @ (odds * x) / (weights @ odds) for x in (shares, shares**2))
-            squares[part] = share * noise[part] + np.abs(square - share**2) * gaps[part] ** 2
-            y[part] = share
-        return y, np.multiply(gaps, y, out=gaps), squares
+            found[:, part] = share, share * noise[part] + abs(square - share**2) * self.gaps[part] ** 2
+        return found
 
     def _matrix(self, draw: Draw) -> tuple[Array, Array]:
         """The matrix given a draw, less the misfit's surprise; and the variance of that."""
-        (L, R), at = draw.factors, self.cells.where()
-        A = L @ R.T + sum(x for _, x in draw.state.drifts.values())
-        variances = np.outer(*self.levels([draw]))
-        share, _, variances[at] = self._own
-        A[at] += share * (draw.state.instrument.merge(self.cells)[0] - A[at])
+        (L, R), at, variances = draw.factors, self.cells.where(), np.outer(*draw.variances)
+        A, (share, variances[at]) = L @ R.T + draw.drift, self._own
+        A[at] += share * (draw.instrument.merge(self.cells)[0] - A[at])
         return A, variances
 
 
-def extend(state: State, cells: Cells, rng: np.random.Generator) -> Draw:
-    """Draw the lines that have not been seen."""
-    (U, L), (V, R) = (
-        _bridge(*x, rng) for x in zip((state.U, state.V), cells.lines, cells.shape)
-    )
-    return Draw(state, (with_ones(U), V), (with_ones(L), R))
+def _extend(chain: Chain) -> Draw:
+    """The chain's state, with a draw of the lines that have not been seen."""
+    cells, sides = chain.cells, (chain.U, chain.V)
+    (U, L), (V, R) = (_bridge(*x, chain.rng) for x in zip(sides, cells.lines, cells.shape))
+    known = chain.variances()
+    rows, columns = (np.full(size, x.mean()) for size, x in zip(cells.shape, known))
+    rows[cells.lines[0]], columns[cells.lines[1]] = known
+    drift, likeness = sum(x for _, x in chain.drifts.values()), (chain.U.likeness, chain.V.likeness)
+    return Draw((with_ones(U), V), (with_ones(L), R), drift, (rows, columns), chain.instrument, likeness)
 
 
 def _bridge(side: Side, lines: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -161,8 +180,24 @@ def _bridge(side: Side, lines: Array, size: int, rng: np.random.Generator) -> tu
         return side.X, side.mean
     K = len(side.centre)
     W, (Y, jolts) = np.zeros((size, 1)), np.zeros((2, size, 3 * K))
-    W[lines], Y[lines, : 2 * K] = FLOOR**-2, np.c_[side.X - side.centre, side.mean - side.centre]
+    W[lines], Y[lines, : 2 * K] = priors.FLOOR**-2, np.c_[side.X, side.mean] - np.tile(side.centre, 2)
     jolts[:, 2 * K :] = rng.normal(0, side.scale.mean() ** 0.5, (size, K))
     draw, mean, noise = np.hsplit(smooth(side.likeness, 1.0, W, W * Y, jolts)[0], 3)
     noise = np.linalg.solve(np.linalg.cholesky(side.tightness).T, noise.T).T
     return side.centre + draw + noise, side.centre + mean
+
+
+def _spread_out(old: Chain, cells: Cells) -> Chain:
+    """Regress every line on its readings, with the priors that a sample of them taught."""
+    new, draw = start(cells, old.rng), _extend(old)
+    for side, was, X, lines in zip((new.U, new.V), (old.U, old.V), (draw.means[0][:, 1:], draw.means[1]), cells.lines):
+        side.X = side.mean = X[lines]
+        side.centre, side.tightness, side.likeness = was.centre, was.tightness, was.likeness
+    rows, columns = (x[lines] for x, lines in zip(draw.variances, cells.lines))
+    instrument = replace(old.instrument, wild=new.instrument.wild)
+    new = replace(new, size=old.size, levels=[rows / old.size, columns / new.V.scale], instrument=instrument)
+    tiles = new.tiles(1 / (new.noise + new.misfit()))
+    for axis in 0, 1, 0:
+        regress(cells, new.U, new.V, tiles, axis, new.rng)
+        new.U.X, new.V.X = new.U.mean, new.V.mean
+    return new

@@ -4,11 +4,11 @@
     entry   = A[i, j] + noise
     column  = gain * A[i, j] + offset + offsets[j] + noise
 
-The ``u`` are a Gaussian Markov chain down the rows. The ``(b, v)`` are one across the
+The ``u`` are a Gaussian Markov chain down the rows, and the ``(b, v)`` one across the
 columns, with steps in proportion to each column's scale. A chain has an unknown mean,
 covariance and correlation. The misfit's variance is a size, times a level for the row and
-one for the column, times the column's scale. Along an axis whose neighbours are alike,
-each line also has a drift of its own. Any reading may be wild.
+one for the column, times the column's scale. Along an axis whose neighbours are alike, each
+line also has a drift of its own. Any reading may be wild.
 """
 
 import numpy as np
@@ -16,7 +16,6 @@ import numpy as np
 # The correlation of neighbouring lines. Even odds that their order means nothing; the
 # other values each about double the distance over which lines are alike.
 LIKENESS = np.array([0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999])
-LIKENESS_ODDS = np.r_[len(LIKENESS) - 1, np.ones(len(LIKENESS) - 1)]
 # A chain's covariance is inverse-Wishart, with the fewest degrees of freedom beyond its
 # size that give it a mean. That mean is this small multiple of the identity, so that a
 # factor which the readings do not ask for adds little.
@@ -26,31 +25,26 @@ MEAN_WEIGHT = 0.01  # a chain's mean is all but free: its prior counts as so man
 # through their factors. Only what is beyond it is taken for a difference of scale.
 ALIKE = 0.5
 
-# The mean and the deviation of the log variance of the misfit, and of a drift: anything
-# from next to nothing to all of the data's.
-MISFIT = np.log(0.01), 4.0
+# The mean and the variance of the log of the misfit's size, and of a drift's: anything
+# from next to nothing to all of the data's variance.
+SIZE = np.log(0.01), 16.0
 # The variance of the log of a line's level: within a factor of 2.5, unless many readings
 # say otherwise. With a wider prior, a few spikes would cost a line its say in the factors.
 # To suspect a line wrongly in a plan costs only a few entries, so there it is wider.
 LEVELS, LEVELS_IN_A_PLAN = 0.2, 2.0
-# A measured cell's own misfit is a mixture of Gaussians, of these multiples of its variance.
-WIDTHS = 4.0 ** np.arange(-3, 4)
 DRIFT_LIKENESS = 0.8  # a drift fades within a few lines; what reaches further is a factor
 
 # The chance that each thing said of the instrument is so: that the columns have gain 1 and
 # offset 0; that none has an offset of its own; that the noise levels are as stated.
 TRUST = 0.9
-# If not, the log of the gain and the offset are Cauchy with these scales, which puts other
-# units within reach, and the columns' own offsets have one of these deviations.
-LINE = np.array([0.5, 1.0])
-OFFSETS = np.geomspace(0.03, 30, 13)
-# A log noise variance then has this deviation about the stated value, once that is brought
-# within these multiples of what the repeats show on average.
-NOISE, NOISE_RANGE = 1.0, (0.1, 2.0)
+# If not, the columns' line is as likely to be off by about this much as to be in any units.
+DRIFTED = 0.2
+OFFSETS = np.geomspace(0.03, 30, 13)  # the columns' own offsets have one of these deviations
+NOISE_WEIGHT = 2  # a refuted noise level still counts as so many repeats
 
 # Real misfit has heavier tails than a Gaussian, so wildness is relative. Up to this share
 # of the readings may be wild. One is, if it is 3 times as far out as all the rest, or up to
-# 10 times if their tail is heavy, and further than a Gaussian goes by chance.
+# 10 times if their tail is heavy, and further than the 5 deviations that chance can reach.
 WILD_SHARE, WILD, CHANCE = 0.01, (3.0, 10.0), 5.0
 
 FLOOR = 1e-12  # the least variance, so that an exact reading has a finite weight

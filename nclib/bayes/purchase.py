@@ -1,16 +1,17 @@
 """What to measure next, judged from the measurements alone."""
 
+from functools import partial
+
 import numpy as np
 
-from functools import partial
 from nclib.bayes import errands
-from nclib.bayes.chain import run
-from nclib.bayes.priors import FLOOR
 from nclib.bayes.aiming import Outlook, aim
 from nclib.bayes.fit import check_measurements
 from nclib.bayes.forecast import Belief, best_count, spread_over
+from nclib.bayes.posterior import Posterior
+from nclib.bayes.priors import FLOOR
 from nclib.core import validate
-from nclib.core.model import TwoCostModel, affordable
+from nclib.core.model import affordable
 from nclib.core.readings import ENTRY, Order
 from nclib.core.validate import Array, Seed
 from nclib.measuring.measurements import Measurements
@@ -18,22 +19,21 @@ from nclib.measuring.measurements import Measurements
 MAX_CELLS = 5_000_000
 MAX_READINGS = 25_000_000
 PILOT = 6  # columns in a first round
-ROUGHLY = 0.15
-PREMIUM=1.1
-CONFIRM=.25
-RATE=1;PART=2;GROW=1
+PREMIUM = 0.01  # the most error, as a share of the variance, that testing the columns may add
+CONFIRM = 0.25  # the share of the money that is kept for the contenders, if not all is screened
 
 
 def suggest(
-    measurements: Measurements, budget: float, *, in_rounds: bool = False, goal='error', top=20, rng: Seed = None
+    measurements: Measurements, budget: float, *, in_rounds: bool = False, goal: str = "error", top: int = 20, rng: Seed = None
 ) -> Order:
     """What to measure next, for as much of ``budget`` as can be spent.
 
     Fits the model of :func:`complete`, forecasts the final error for each number of new or
     repeated columns, takes the best, and aims the remaining money's entries at the cells
-    that remove the most variance. With next to nothing measured, it assumes a matrix that
-    stands well above the noise and is only partly of low rank. The limit is five million
-    cells.
+    that remove the most variance. A handful go into bought columns, to test the instrument,
+    and more if it fails; a reading that looks wild is ordered again. With next to nothing
+    measured, it assumes a matrix that stands well above the noise and is only partly of low
+    rank. The limit is five million cells.
 
     Parameters
     ----------
@@ -46,6 +46,10 @@ def suggest(
         Order only the first part of the plan, so that its results can inform the rest.
         That is the better way if you can measure more than once. It is what
         :func:`bayes_aimed` does, and takes about six rounds.
+    goal, top
+        ``"error"`` is for the whole matrix. ``"largest"`` is for finding its ``top`` largest
+        cells: it screens every column if it can, and then reads the cells whose place is in
+        doubt. Those depend on the screen, so with nothing measured it keeps money back.
     rng
         Seed or generator for the fit, and for choosing among equals.
 
@@ -53,6 +57,7 @@ def suggest(
     -------
     Order
         Its cost is 0 once the money is gone, or every cell is skipped or known exactly.
+        Its ``error`` is a forecast of the estimate's, once it has been measured.
 
     Examples
     --------
@@ -65,9 +70,12 @@ def suggest(
     Order(6 columns, 0 entries, cost=96)
     """
     check_measurements(measurements)
-    budget = validate.number("budget", budget)
+    budget, top = validate.number("budget", budget), validate.integer("top", top, 1)
+    if goal not in ("error", "largest"):
+        raise ValueError(f"goal={goal!r}: it must be 'error' or 'largest'")
     budget = max(0.0, budget - measurements.outstanding.cost)
-    return next_order(measurements, budget, np.random.default_rng(rng), in_rounds, top=top*(goal=='largest'))
+    plan = Plan(measurements, budget, in_rounds, np.random.default_rng(rng))
+    return plan.for_error() if goal == "error" else plan.for_largest(top)
 
 
 def check_size(measurements: Measurements, budget: float) -> None:
@@ -86,87 +94,94 @@ def check_size(measurements: Measurements, budget: float) -> None:
         )
 
 
-def next_order(
-    measurements: Measurements,
-    budget: float,
-    rng: np.random.Generator,
-    in_rounds: bool,
-    columns_allowed: bool = True,
-    top: int = 0,
-) -> Order:
-    """:func:`suggest`, with the choice of ruling columns out."""
-    check_size(measurements, budget)
-    plan, model = Plan(measurements, budget, rng), measurements.model
-    kept, unseen = 0.0, plan.useful & (plan.bought == 0)
-    plan.add_entries(plan.suspects())
-    if top and unseen.sum() * model.column_cost + top * model.entry_cost <= budget:
-        plan.add_columns(1 * unseen)
-        done = in_rounds and unseen.any()
-        kept = plan.left * bool(plan.fit or done)
-    else:
-        if top and (plan.fit or in_rounds):
-            kept = min(plan.left, CONFIRM * (budget + measurements.cost))
-        done = columns_allowed and plan.choose_columns(plan.left - kept, in_rounds)
-    if not done or (plan.fit and plan.testing):
-        plan.add_entries(plan.checks())
-    if not done:
-        plan.aim(plan.share(plan.left - kept, in_rounds))
-        if kept and plan.fit and not (in_rounds and plan.cost > plan.errands):
-            plan.confirm(plan.share(plan.left, in_rounds), top)
-    return plan.order()
-
-
 class Plan:
-    """An order in the making, and what will be known once it has been measured."""
+    """An order in the making, and what will be known once it has been measured.
 
-    def __init__(self, measurements: Measurements, budget: float, rng: np.random.Generator):
-        (m, n), self.model = measurements.shape, measurements.model
-        self.budget, self.rng, self.errands = budget, rng, 0.0
-        self.testing=False
-        self.times, self.cells = np.zeros(n, int), np.empty(0, np.intp)
+    It has each column so many ``times``, and entries at the flat indices ``cells``.
+    """
+
+    def __init__(self, measurements: Measurements, budget: float, in_rounds: bool, rng: np.random.Generator):
+        check_size(measurements, budget)
+        (m, n), model = measurements.shape, measurements.model
+        self.model, self.budget, self.in_rounds, self.rng = model, budget, in_rounds, rng
+        self.times, self.cells, self.spent = np.zeros(n, int), np.empty(0, np.intp), measurements.cost
         bought, entries = measurements.bought()
         # One column cannot tell the rows' effects from misfit, nor can a handful of entries.
         informed = np.sum(bought > 0) >= min(2, n) or entries.sum() >= m + n
-        self.fit = None
-        if informed and measurements.batches:
-            self.fit = run(measurements, rng, True)
-            self.belief, self.outlook = Belief.from_fit(self.fit), Outlook.from_fit(self.fit)
-        else:
-            self.belief = Belief.from_model(self.model)
-            self.outlook = Outlook.from_belief(self.belief, measurements)
-        self.closed, self.precise = _settled(measurements)
-        # A cell that cannot be measured has no more to give than one that is known exactly.
-        self.outlook.precision[self.closed] = 1e30
+        self.fit = Posterior(measurements, rng, True) if informed and measurements.batches else None
+        self.belief = Belief.from_fit(self.fit) if self.fit else Belief.from_model(model)
+        self.outlook = Outlook.from_fit(self.fit) if self.fit else Outlook.from_belief(self.belief, measurements)
+        # The cells that are skipped, or have been read with no noise; those with an entry.
+        self.closed, self.precise = np.zeros((2, m, n), bool)
+        for batch in measurements.batches:
+            self.precise[batch.i, batch.j] |= batch.kind == ENTRY
+            self.closed[batch.i, batch.j] |= not (model.sigma_e if batch.kind == ENTRY else model.sigma_c)
+        suspects = np.flatnonzero((0 < self.outlook.precision) & (self.outlook.precision < FLOOR))
+        self.closed.flat[suspects], self.closed[*measurements.skipped] = False, True
+        self.outlook.precision[self.closed] = 1e30  # they have no more to give
         # What is waiting is planned for as if it had come: also the rest of a begun column.
         waiting = measurements.outstanding
         self.bought = bought + np.bincount(waiting.columns, minlength=n)
         self.entries = entries + np.bincount(waiting.entries[1], minlength=n)
-        self.coming = np.zeros(n, bool)
-        if measurements.waiting:
-            self.coming = (self.bought > 0) & (self.outlook.precision == 0).any(axis=0)
-            self.coming[waiting.columns] = True
-            self.closed[:, self.coming] |= self.model.sigma_c == 0
-            self.closed[*waiting.entries] = self.precise[*waiting.entries] = True
-            self.outlook.add_columns(1 * self.coming)
-            self.outlook.add(*waiting.entries, self.outlook.entry_noise)
+        self.coming = (bought > 0) & (self.outlook.precision == 0).any(axis=0) & bool(measurements.waiting)
+        self.coming[waiting.columns] = True
+        self.closed[:, self.coming] |= model.sigma_c == 0
+        self.closed[*waiting.entries] = self.precise[*waiting.entries] = True
+        self.outlook.add_columns(1 * self.coming)
+        self.outlook.add(*waiting.entries, self.outlook.entry_noise)
         self.useful = ~self.closed.all(axis=0)
+        self.add_entries(suspects[~self.closed.flat[suspects]])
 
-    @property
-    def cost(self) -> float:
-        model = self.model
-        return float(self.times.sum() * model.column_cost + len(self.cells) * model.entry_cost)
+    def for_error(self, columns: bool = True, kept: float = 0.0) -> Order:
+        """The order for the least error, with no ``columns`` or some money ``kept`` back."""
+        owed, early = self.choose_columns(self.left() - kept) if columns else (self.owed(0), False)
+        if owed and (self.fit or not early):
+            L, R = self.fit.draws[-1].means if self.fit else (self.rng.random((k, 2)) for k in self.closed.shape)
+            allowed = (self.bought + self.times > 0) & ~self.closed & ~self.precise
+            self.add_entries(errands.checks(L @ R.T, self.precise.sum(axis=0), allowed, owed))
+            # Until the columns have been tested, the fit cannot be relied on to aim.
+            early |= bool(self.in_rounds and len(self.cells) and self.fit and not len(self.fit.cells.overlaps))
+        if not early:
+            count, once = self.share(self.left() - kept), self.model.sigma_e == 0
+            self.cells = np.r_[self.cells, aim(self.outlook, count, ~self.closed, once, self.rng)]
+        return self.order()
 
-    @property
-    def left(self) -> float:
-        return max(0.0, self.budget - self.cost)
+    def for_largest(self, top: int) -> Order:
+        """The order that best tells the ``top`` cells from the rest."""
+        unseen = self.useful & (self.bought == 0)
+        if affordable(self.left(), self.model.column_cost) >= unseen.sum():
+            self.add_columns(1 * unseen)
+        else:
+            self.for_error(kept=min(self.left(), CONFIRM * (self.budget + self.spent)))
+        if self.fit and not (self.in_rounds and self.left() < self.budget):
+            self.closed.flat[self.cells] = True
+            count, once = self.share(self.left()), self.model.sigma_e == 0
+            self.add_entries(errands.contenders(self.fit, top, ~self.closed, count, once))
+        return self.order() if self.left() < self.budget else self.for_error()
 
     def order(self) -> Order:
-        n, fit = len(self.times), self.fit
+        """What has been planned so far."""
+        n, model, fit = len(self.times), self.model, self.fit
+        cost = float(self.times.sum() * model.column_cost + len(self.cells) * model.entry_cost)
         error = fit.cells.scale * self.outlook.variance() ** 0.5 if fit else None
-        columns, entries = np.repeat(np.arange(n), self.times), np.divmod(self.cells, n)
-        return Order(columns, entries, self.cost, error)
+        return Order(np.repeat(np.arange(n), self.times), np.divmod(self.cells, n), cost, error)
+
+    def left(self) -> float:
+        """The money that is left, with no rounding error against it."""
+        cost = self.times.sum() * self.model.column_cost + len(self.cells) * self.model.entry_cost
+        return max(0.0, float(self.budget - cost + 1e-13 * cost))
+
+    def share(self, money: float) -> int:
+        """How many entries to order now. In rounds: half, or as many as there are."""
+        count = affordable(max(0.0, money), self.model.entry_cost)
+        if self.in_rounds:
+            count = min(count, max(int(self.entries.sum()), -(-count // 2)))
+        if self.model.sigma_e == 0 or self.closed.all():
+            count = min(count, int(np.sum(~self.closed)))
+        return count
 
     def add_columns(self, times: Array) -> None:
+        """Add each column so many ``times``."""
         times = times * ~self.coming  # a file would not ask for it twice
         if self.model.sigma_c == 0:
             times = np.minimum(times, 1)
@@ -175,42 +190,11 @@ class Plan:
         self.outlook.add_columns(times)
 
     def add_entries(self, cells: Array) -> None:
-        """Add as many of these distinct cells as the money buys."""
-        cells = cells[: affordable(self.budget, self.model.entry_cost, self.cost)]
-        self.cells, self.errands = np.r_[self.cells, cells], self.errands + len(cells) * self.model.entry_cost
-        self.closed.flat[cells] = self.model.sigma_e == 0
-        self.precise.flat[cells] = True
-        self.outlook.add(*np.divmod(cells, len(self.times)), self.outlook.entry_noise)
-
-    def share(self, money: float, in_rounds: bool) -> int:
-        """How many entries to order now. In rounds: half, or as many as there are."""
-        count = affordable(max(0.0, money + self.cost), self.model.entry_cost, self.cost)
-        if in_rounds:
-            count = min(count, max(int(self.entries.sum()*GROW), -(-count // PART)))
-        if self.model.sigma_e == 0 or self.closed.all():
-            count = min(count, int(np.sum(~self.closed)))
-        return count
-
-    def aim(self, count: int) -> None:
-        cells = aim(self.outlook, count, ~self.closed, self.model.sigma_e == 0, self.rng)
-        self.cells = np.r_[self.cells, cells]
-        self.closed.flat[cells] = self.model.sigma_e == 0
-
-    def confirm(self, count: int, top: int) -> None:
-        fit, once = self.fit, self.model.sigma_e == 0
-        unit = fit.cells.scale
-        mean, variance = fit.mean().to_dense() / unit, (fit.std() / unit) ** 2
-        cells = errands.contenders(mean, variance, self.outlook.entry_noise, top, ~self.closed, count, once)
-        self.cells = np.r_[self.cells, cells]
-        cells, times = np.unique(cells, return_counts=True)
+        """Add as many of these cells as the money buys."""
+        cells = cells[: affordable(self.left(), self.model.entry_cost)]
+        self.cells, (cells, times) = np.r_[self.cells, cells], np.unique(cells, return_counts=True)
+        self.closed.flat[cells], self.precise.flat[cells] = self.model.sigma_e == 0, True
         self.outlook.add(*np.divmod(cells, len(self.times)), self.outlook.entry_noise / times)
-
-    def suspects(self) -> Array:
-        """The cells that have no reading but a wild one."""
-        if not self.fit:
-            return self.cells[:0]
-        cells = np.unique(np.ravel_multi_index(self.fit.suspects(), self.closed.shape))
-        return cells[self.outlook.precision.flat[cells] < FLOOR]
 
     def rate(self, money: float) -> float:
         """What an entry removes from the summed variance, among the best that money buys."""
@@ -218,70 +202,54 @@ class Plan:
         count = int(np.clip(affordable(money, self.model.entry_cost), 1, len(gains)))
         return float(np.partition(gains, -count)[-count:].mean()) + 1e-300
 
-    def owed(self, columns: int) -> int:
-        """How many more cells to read both ways, if so many columns are bought."""
-        count, fit = errands.HANDFUL, self.fit
-        if fit and fit.doubts().max() > 0.2:
-            count = errands.checks_wanted(fit, columns, self.rate(self.left) * RATE)
-        return max(0, count - self.precise[:, self.bought + self.times > 0].sum())
+    def owed(self, more: int) -> int:
+        """How many more cells to read both ways, if so many ``more`` columns are bought."""
+        whole, count = self.bought > 0, errands.HANDFUL
+        columns = min(len(whole), whole.sum() + more)
+        if self.fit and len(self.fit.cells.overlaps):
+            count = errands.checks_wanted(self.fit, columns, self.rate(self.left()))
+            count = min(count, max(errands.HANDFUL, (self.budget + self.spent) / self.model.entry_cost / 4))
+        count = min(count, columns * len(self.closed)) * bool(self.model.sigma_c)
+        return max(0, int(count - self.precise[:, whole].sum()))
 
-    def checks(self) -> Array:
-        """Entries in the bought columns, to test them: a handful, and more if they fail."""
-        whole, fit = self.bought + self.times > 0, self.fit
-        held, count = self.precise.sum(axis=0), self.owed(whole.sum())
-        if not count:
-            return self.cells[:0]
-        estimate = np.dot(fit.draws[-1].means[0], fit.draws[-1].means[1].T) if fit else self.rng.random(self.closed.shape)
-        return errands.checks(estimate, held, whole & ~self.closed & ~self.precise, count)
+    def choose_columns(self, money: float) -> tuple[int, bool]:
+        """Add the columns that the forecast advises.
 
-    def choose_columns(self, money: float, in_rounds: bool) -> bool:
-        """Add the columns that the forecast advises; say if more are to follow."""
+        Returns how many entries are to test them, and whether more columns are to follow.
+        """
         model, bought, entries, (m, n) = self.model, self.bought, self.entries, self.closed.shape
         if not (affordable(money, model.column_cost) and self.useful.any()):
-            return False
+            return self.owed(0), False
         # With no entries, the columns that have been bought least are all alike.
         gains = self.outlook.column_gains() if entries.any() or bought.all() else np.ones(n)
         best = np.lexsort((self.rng.random(n), -np.round(gains / gains.max(), 6)))
         best = best[self.useful[best]]
         forecast = partial(best_count, self.belief, model, m, bought[best], entries[best])
         count, error = forecast(money)
-        # Columns leave room for the entries that test them, unless that costs too much.
-        owed = self.owed(np.maximum(np.sum(bought>0), min(n, bought.sum() + count))) * model.entry_cost
-        if model.sigma_c and 0 < owed:
-            doubted = self.fit and self.fit.doubts().max() > 0.5
-            owed = min(owed, money / 2) if doubted else owed
-            fewer, worse = forecast(max(0, money - owed))
-            if doubted or worse < PREMIUM * error or owed <= money - count * model.column_cost:
-                self.testing = True
-                if owed > money - count * model.column_cost:
-                    count = fewer
-                    money -= owed
+        # Columns make room for the entries that test them, unless that costs too much.
+        owed = self.owed(count)
+        rest = max(0.0, money - owed * model.entry_cost)
+        if rest < count * model.column_cost:
+            fewer, worse = forecast(rest)
+            dear = worse - error > max(PREMIUM * m * n * self.belief.variance, error / 10)
+            if dear and not (self.fit and self.fit.doubts().max() > 0.5):
+                owed, rest = affordable(money, model.entry_cost, count * model.column_cost), money
+            else:
+                count = fewer
         # In rounds, at most double the columns, and near the planned number slow down.
-        early = in_rounds and count > max(2, bought.sum() // 4)
+        early = self.in_rounds and count > max(2, bought.sum() // 4)
         if early:
             count = min(-(-2 * count // 3), max(PILOT, int(bought.sum())))
         times = np.zeros(n, int)
         times[best] = spread_over(bought[best], count)
         if self.fit and entries.any() and not early:
             # The forecast takes the columns to be alike, and overlooks a far larger one.
-            left, gains = money - count * model.column_cost, gains * (times == 0) * self.useful
-            large = np.argsort(-gains)[: affordable(left, model.column_cost)]
-            times[large[gains[large] > self.rate(left) / model.entry_cost * model.column_cost]] += 1
+            left, gains = rest - count * model.column_cost, gains * (times == 0) * self.useful
+            large = np.argsort(-gains)[: affordable(max(0.0, left), model.column_cost)]
+            times[large[gains[large] > self.rate(rest) / model.entry_cost * model.column_cost]] += 1
         if not early:  # where an entry costs more than a column, there may be change
             paid = times.sum() * model.column_cost
             paid += affordable(money, model.entry_cost, paid) * model.entry_cost
-            more = affordable(money, model.column_cost, paid)
-            times[best] += spread_over((bought + times)[best], more)
+            times[best] += spread_over((bought + times)[best], affordable(money, model.column_cost, paid))
         self.add_columns(times)
-        return early and self.times.any()
-
-
-def _settled(measurements: Measurements) -> tuple[Array, Array]:
-    """The cells that are skipped or have been read with no noise; those with an entry."""
-    model, (settled, precise) = measurements.model, np.zeros((2, *measurements.shape), bool)
-    settled[*measurements.skipped] = True
-    for batch in measurements.batches:
-        precise[batch.i, batch.j] |= batch.kind == ENTRY
-        if (model.sigma_e if batch.kind == ENTRY else model.sigma_c) == 0:
-            settled[batch.i, batch.j] = True
-    return settled, precise
+        return min(owed, self.owed(self.times.sum())), early and self.times.any()

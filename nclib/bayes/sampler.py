@@ -1,138 +1,171 @@
 """The Gibbs sampler: each part of the model is drawn in turn, given all the others."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from nclib.bayes import priors
 from nclib.bayes.cells import Cells
 from nclib.bayes.drift import draw_drift
-from nclib.bayes.factors import Side, draw_prior, left_out, regress, with_ones
-from nclib.bayes.instrument import Instrument, calibrate, judge_noise, screen
-from nclib.bayes.variances import draw_levels, draw_sizes
+from nclib.bayes.factors import Side, Tiles, regress, triangle, with_ones
+from nclib.bayes.instrument import Instrument, draw_line, draw_noise, screen
+from nclib.bayes.priors import FLOOR
 from nclib.core.validate import Array
 
-PASSES = 2  # over the factors, for each over the rest, which costs as much as two
-SWING = 0.7  # of over-relaxation; nearer 1, the variances would be slow to follow
+TURNS = 3  # the likeness, the levels and the instrument are drawn once in so many sweeps
+STRIDE = 2.0  # the longest step in a log variance; a longer one would overshoot
+SURE = 0.99  # the chance that neighbours are alike, past which drifts are worth their time
 MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix, so larger ones have none
 
 
-@dataclass(frozen=True)
-class State:
-    """One value for every unknown.
+@dataclass
+class Chain:
+    """One value for every unknown, and the steps that draw them anew.
 
     The misfit's variance is its ``size``, times the two ``levels``, times ``V.scale``, and
     ``spread`` is the levels' prior. ``drifts`` has a variance and a matrix for some axes.
     """
 
+    cells: Cells
+    rng: np.random.Generator
     U: Side
     V: Side
     size: float
-    levels: tuple[Array, ...]
+    levels: list[Array]
     instrument: Instrument
     spread: float = priors.LEVELS
     drifts: dict[int, tuple[float, Array]] = field(default_factory=dict)
+    sweeps: int = 0
 
-    @property
-    def width(self) -> int:
-        """The number of factors, used or not."""
-        return self.U.X.shape[1]
+    def __post_init__(self) -> None:
+        self.y, self.noise = self.instrument.merge(self.cells)
 
-    @property
     def variances(self) -> tuple[Array, Array]:
         """The rows' and the columns' factors of the misfit's variance."""
         return self.size * self.levels[0], self.V.scale * self.levels[1]
 
-    def misfit(self, cells: Cells) -> Array:
+    def misfit(self) -> Array:
         """The misfit's variance at the cells."""
-        rows, columns = self.variances
-        return rows[cells.index[0]] * columns[cells.index[1]]
+        (rows, columns), (i, j) = self.variances(), self.cells.index
+        return rows[i] * columns[j]
 
-    def drift(self, cells: Cells) -> Array | int:
+    def drift(self) -> Array | int:
         """The sum of the drifts at the cells."""
-        return sum(matrix[cells.where()] for _, matrix in self.drifts.values())
+        return sum(matrix[self.cells.where()] for _, matrix in self.drifts.values())
 
-    def fit(self, cells: Cells) -> Array:
+    def fit(self) -> Array:
         """All of the matrix but the misfit, at the cells."""
-        return cells.products(with_ones(self.U.X), self.V.X) + self.drift(cells)
+        return self.cells.products(with_ones(self.U.X), self.V.X) + self.drift()
 
-    def effects(self, cells: Cells) -> Array:
-        """How far each bought column is above what its factors suggest, and the precision."""
-        V, bought = self.V, cells.index[1][cells.cell[cells.rough]]
-        tightness = V.tightness[0, 0] * (np.bincount(bought, minlength=len(V.X)) > 0)
-        return np.stack([(V.X - V.centre) @ V.tightness[0] / V.tightness[0, 0], tightness / V.scale])
+    def tiles(self, weights: Array) -> Tiles:
+        """What the factors are regressed on."""
+        return self.cells.tiled(weights), self.cells.tiled(weights * (self.y - self.drift()))
+
+    def sweep(self, exact: bool = True) -> Array:
+        """Draw the unknowns, with the misfit integrated out, and return the residuals."""
+        turn, self.sweeps, misfit = self.sweeps % TURNS, self.sweeps + 1, self.misfit()
+        tiles = self.tiles(weights := 1 / (self.noise + misfit))
+        for axis, side in (1, self.V), (0, self.U):
+            side.draw_prior(turn == 2, self.rng)
+            regress(self.cells, self.U, self.V, tiles, axis, self.rng)
+        self._draw_drifts(weights)
+        fit = self.fit()
+        gaps = self.y - fit
+        given = misfit, self.noise, gaps**2, exact, self.rng
+        if turn < 2 and self.spread:
+            index, prior = self.cells.index[turn], (0.0, self.spread)
+            change = rescale(self.levels[turn], prior, index, *given)
+            self.levels[turn] = self.levels[turn] * change
+            misfit *= change[index]
+        change = rescale(np.array([self.size]), priors.SIZE, None, *given)
+        self.size = max(self.size * change[0], FLOOR)
+        if turn == 2 and len(self.cells.pairs):
+            self._draw_instrument(fit, misfit * change)
+        return gaps
+
+    def inspect(self, last: bool) -> None:
+        """Decide which readings are wild, by what their row or column predicts without them.
+
+        Whichever of the two regressions is the less sure of a cell speaks for it.
+        """
+        cells, U, V, misfit = self.cells, self.U, self.V, self.misfit()
+        tiles, fits, doubts = self.tiles(weights := 1 / (self.noise + misfit)), [], []
+        for axis, side in (1, V), (0, U):
+            regress(cells, U, V, tiles, axis, self.rng)
+            L, R = (with_ones(U.X), V.mean) if axis else (with_ones(U.mean), V.X)
+            X = L if axis else R[:, 1:]
+            a, b, _ = triangle(X.shape[1])
+            pair = np.linalg.inv(side.precision.T)[:, a, b] * (2 - (a == b)), X[:, a] * X[:, b]
+            fits.append(cells.products(L, R) + self.drift())
+            doubts.append(cells.products(pair[axis], pair[1 - axis]))
+        gaps, doubt = self.y - np.where(np.greater(*doubts), *fits), np.maximum(*doubts)
+        rest = np.maximum(1 - weights * doubt, FLOOR**0.5)
+        self.instrument = screen(self.instrument, cells, self.y - gaps / rest, misfit + doubt / rest, last)
+        self.y, self.noise = self.instrument.merge(cells)
+
+    def _draw_drifts(self, weights: Array) -> None:
+        """The drift down the columns if rows are alike, and along the rows if columns are."""
+        (m, n), cells = self.cells.shape, self.cells
+        for axis, side in enumerate((self.U, self.V)):
+            size = self.drifts.pop(axis, [self.size])[0]
+            if side.ordered > SURE and m * n <= MAX_DRIFT:
+                dense = np.zeros((2, m, n))
+                dense[:, *cells.where()] = weights, weights * (self.y - self.fit())
+                scale = np.ones(m) if axis else np.interp(range(n), cells.lines[1], self.V.scale)
+                W, WY = dense.mT if axis else dense
+                size, X = draw_drift(size, scale, W, WY, self.rng)
+                self.drifts[axis] = size, X.T if axis else X
+
+    def _draw_instrument(self, fit: Array, misfit: Array) -> None:
+        """Bought columns follow a new line, so their own readings fit as well as before."""
+        cells, V, old = self.cells, self.V, self.instrument
+        effects, row = np.zeros((2, cells.shape[1])), V.tightness[0]
+        effects[:, cells.lines[1]] = (V.X - V.centre) @ row / row[0], row[0] * cells.bought / V.scale
+        new = draw_line(old, cells, fit, misfit, effects, self.rng)
+        ratio = new.slope / old.slope
+        shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[cells.lines[1]]
+        if moved := shifts.any():
+            V.X = V.X * np.where(cells.bought, ratio, 1)[:, None]
+            V.X[:, 0] += shifts * cells.bought
+        self.instrument = draw_noise(new, cells, self.fit() if moved else fit, misfit, self.rng)
+        if moved or (self.instrument.noise != old.noise).any():
+            self.y, self.noise = self.instrument.merge(cells)
 
 
-def sweep(state: State, cells: Cells, rng: np.random.Generator, exact: bool = True) -> State:
-    """Draw everything once, but the levels of one side. The misfit is integrated out."""
-    (y, noise), misfit = state.instrument.merge(cells), state.misfit(cells)
-    weights = 1 / (noise + misfit)
-    tiles = cells.tiled(weights), cells.tiled(weights * (y - state.drift(cells)))
-    U, V = draw_prior(state.U, rng), draw_prior(state.V, rng)
-    for _ in range(PASSES):
-        swing = SWING * (V.X is not V.mean)  # there is no swinging back from a mere guess
-        V = regress(cells, U, V, tiles, 1, swing, rng)
-        U = regress(cells, U, V, tiles, 0, swing, rng)
-    state = draw_drifts(replace(state, U=U, V=V), cells, y, weights, rng)
+def rescale(
+    now: Array,
+    prior: tuple[float, float],
+    index: Array | None,
+    misfit: Array,
+    noise: Array,
+    squares: Array,
+    exact: bool,
+    rng: np.random.Generator,
+) -> Array:
+    """Multipliers for some factors of the ``misfit``, of which ``index`` gives each cell's.
 
-    fit, levels, axis = state.fit(cells), list(state.levels), rng.integers(2)
-    squares, index, shape = (y - fit) ** 2, cells.index[axis], misfit / state.size
-    if state.spread:
-        shape /= levels[axis][index]
-        part = state.size * shape
-        levels[axis] = draw_levels(levels[axis], state.spread, index, part, noise, squares, exact, rng)
-        shape *= levels[axis][index]
-    size, instrument = draw_size(state, cells, shape, squares, exact, rng)
-    if instrument.shift or instrument.offset_size:
-        instrument = calibrate(instrument, cells, fit, size * shape, state.effects(cells), False, rng)
-    return replace(state, size=size, levels=tuple(levels), instrument=instrument)
+    The factors are log-normal, and ``squares`` are of Gaussians of variance misfit plus
+    noise. The step is Fisher scoring with noise added, kept or refused by Metropolis's rule.
+    Far from the posterior that rule refuses whole steps, so half of them are shortened, and
+    the warm-up, which is not ``exact``, keeps them all.
+    """
+    pace = min(1, 2 * rng.random()) if exact else 1
 
+    def proposal(x: Array, part: Array) -> tuple[Array, Array, Array]:
+        totals, z = part + noise, np.log(now) + x - prior[0]
+        shares, ratios = part / totals, squares / totals
+        loss, score, information = (
+            (y.sum() if index is None else np.bincount(index, y)) / 2
+            for y in (np.log(totals) + ratios, shares * (ratios - 1), shares**2)
+        )
+        information += 1 / prior[1] + 1 / STRIDE + 0 * z
+        move = np.clip((score - z / prior[1]) / information, -STRIDE, STRIDE)
+        return loss + z**2 / prior[1] / 2, x + pace * move, (pace * (2 - pace) / information) ** 0.5
 
-def inspect(state: State, cells: Cells, last: bool, rng: np.random.Generator) -> State:
-    """Decide which readings are wild, and whether the instrument is as stated."""
-    (y, noise), misfit = state.instrument.merge(cells), state.misfit(cells)
-    drift = state.drift(cells)
-    fit, doubt = left_out(cells, state.U, state.V, 1 / (noise + misfit), y - drift, rng)
-    fit, misfit = fit + drift, misfit + doubt
-    instrument = screen(state.instrument, cells, fit, misfit, last)
-    instrument = calibrate(instrument, cells, fit, misfit, state.effects(cells), True, rng)
-    return replace(state, instrument=judge_noise(instrument, cells))
-
-
-def draw_drifts(
-    state: State, cells: Cells, y: Array, weights: Array, rng: np.random.Generator
-) -> State:
-    """The drift down the columns if rows are alike, and along the rows if columns are."""
-    (m, n), old = cells.shape, state.drifts
-    axes = [k for k, side in enumerate((state.U, state.V)) if side.likeness and m * n <= MAX_DRIFT]
-    drifts = {axis: old[axis] for axis in axes if axis in old}
-    for axis in axes:
-        size = drifts.pop(axis)[0] if axis in drifts else state.size
-        dense, gaps = np.zeros((2, m, n)), y - replace(state, drifts=drifts).fit(cells)
-        dense[:, *cells.where()] = weights, weights * gaps
-        scale = np.ones(m) if axis else np.interp(range(n), cells.lines[1], state.V.scale)
-        W, WY = dense.mT if axis else dense
-        size, X = draw_drift(size, scale, W, WY, rng)
-        drifts[axis] = size, X.T if axis else X
-    return replace(state, drifts=drifts)
-
-
-def draw_size(
-    state: State, cells: Cells, shape: Array, squares: Array, exact: bool, rng: np.random.Generator
-) -> tuple[float, Instrument]:
-    """The misfit's size; and with it the noise levels, if they are not as stated."""
-    now, prior = state.instrument, np.array(priors.MISFIT)[:, None]
-    noise, sizes = now.merge(cells)[1], np.array([state.size])
-    if now.noise is cells.noise:
-        return draw_sizes(sizes, shape[None], noise, squares, prior, exact, rng)[0], now
-    # A cell's variance is a sum of multiples of the three. So is that of a repeat's difference.
-    contrasts, counts = now.contrasts(cells)
-    sound = np.isin(np.arange(len(cells.cell)), now.wild, invert=True)
-    held = np.stack([np.bincount(cells.cell, sound & (cells.rough == k)) for k in (0, 1)])
-    parts = np.vstack([shape, held * noise**2 / (now.variances * now.noise)[:, None]])
-    parts = np.c_[parts, np.vstack([0 * contrasts, counts])]
-    rest = np.r_[noise * ~held.any(axis=0), 0 * contrasts]
-    centres = np.clip(cells.noise, *np.outer(priors.NOISE_RANGE, now.repeats(cells)))
-    prior = np.c_[prior, np.stack([np.log(centres), [priors.NOISE] * 2])]
-    sizes = draw_sizes(np.r_[sizes, now.noise], parts, rest, np.r_[squares, contrasts], prior, exact, rng)
-    return sizes[0], replace(now, noise=sizes[1:])
+    here, mean, deviation = proposal(0 * now, misfit)
+    new = mean + deviation * (jolt := rng.standard_normal(len(now)))
+    if exact:
+        there, back, width = proposal(new, misfit * np.exp(new)[0 if index is None else index])
+        odds = here - there + np.log(deviation / width) + (jolt**2 - (back / width) ** 2) / 2
+        new *= odds > -rng.exponential(size=len(now))
+    return np.exp(new)

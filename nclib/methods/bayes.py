@@ -6,7 +6,7 @@ import numpy as np
 
 from nclib.bayes.fit import complete
 from nclib.bayes.forecast import spread_over
-from nclib.bayes.purchase import check_size, next_order
+from nclib.bayes.purchase import Plan, check_size
 from nclib.core import validate
 from nclib.core.completion import Completion
 from nclib.core.model import affordable
@@ -63,7 +63,7 @@ def bayes_aimed(oracle: Oracle, d: int | None = None, *, rng: Seed = None) -> Co
         oracle.buy(Order(j, (j[:0], j[:0]), count * model.column_cost))
         rounds += count > 0
     while affordable(oracle.remaining, cheapest):
-        order = next_order(measurements, oracle.remaining, rng, True, d is None)
+        order = Plan(measurements, oracle.remaining, True, rng).for_error(d is None)
         if not order.cost:  # every cell is skipped, or known exactly
             break
         oracle.buy(order)
