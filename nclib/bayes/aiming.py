@@ -18,7 +18,7 @@ FREE = slice(1, None), slice(None)  # the coordinates that are not 1, in U and i
 STEPS = 40  # batches, for a small matrix
 WORK = 6_000_000  # cells times batches, for a large one
 GREED = 48  # a cell is drawn in proportion to this power of its gain
-CAP = 5  # a line gets at most about this many times its even share of a batch
+CAP = 3  # a line gets at most about this many times its even share of a batch
 
 
 @dataclass

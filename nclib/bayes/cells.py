@@ -32,8 +32,10 @@ class Cells:
         self._arrange(*map(np.concatenate, zip(*(b.flat() for b in batches))), rough)
         some = np.s_[:: 1 + len(rough) // SAMPLE]
         values, precise = self.value[some], ~self.rough[some]
-        enough = len(np.unique(self.cell[some][precise])) >= ENOUGH
-        self.centre, spread = units(values, values[precise] if enough else values)
+        self.centre, spread = units(values)
+        if len(np.unique(self.cell[some][precise])) >= ENOUGH:
+            self.centre, most = units(values[precise])  # entries seek out the extremes
+            spread = float(np.clip(spread, most / 2, most or spread))
         sigmas = np.array([measurements.model.sigma_e, measurements.model.sigma_c])
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0
         self.noise = np.clip(sigmas / self.scale, FLOOR**0.5, 1 / FLOOR) ** 2
@@ -104,9 +106,9 @@ def tail(x: Array) -> tuple[float, float]:
     return high, low
 
 
-def units(values: Array, guide: Array) -> tuple[float, float]:
-    """The mean and the spread, once brought within the tame range of the ``guide``."""
-    low, high = -tail(-guide)[0], tail(guide)[0]
+def units(values: Array) -> tuple[float, float]:
+    """The mean and the spread, which no wild value can pull far."""
+    low, high = -tail(-values)[0], tail(values)[0]
     if low == high:
         low, high = values.min(), values.max()
     width = (high - low) or 1.0  # divided out, lest the squares overflow

@@ -19,7 +19,7 @@ def checks_wanted(fit: Posterior, columns: int, rate: float) -> int:
     (line, offsets, _), (entry, column) = fit.doubts(), fit.chain.instrument.noise
     noise = entry + 1 / (1 / fit.chain.size + 1 / column)
     each = np.sqrt(fit.cells.shape[0] * noise / rate)
-    line = each * np.sqrt(2 * columns * max(line, (1 - TRUST) / 2))
+    line = each * np.sqrt(2 * columns * max(line, 1 - TRUST))
     return int(max(line, offsets * max(each, 1) * columns, HANDFUL * (1 + 2 * fit.doubts().max())))
 
 

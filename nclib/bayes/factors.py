@@ -19,7 +19,6 @@ class Side:
     Each was drawn with the given ``mean`` and ``precision``. In the prior, a line differs
     from ``centre`` by ``likeness`` times what its neighbour does, plus a step whose
     covariance is in proportion to ``scale`` and to the inverse of ``tightness``.
-    ``ordered`` is the chance that the likeness is not 0.
     """
 
     precision: Array
@@ -28,7 +27,7 @@ class Side:
         self.X = self.mean = X
         self.gaps, self.scale = np.diff(lines, prepend=-np.inf), scale
         self.centre, self.tightness = np.zeros(X.shape[1]), np.eye(X.shape[1])
-        self.likeness = self.ordered = 0.0
+        self.likeness = 0.0
 
     def links(self, likeness: float | Array) -> tuple[Array, Array]:
         """Each line's correlation with the last one seen, and the variance of its step."""
@@ -46,8 +45,7 @@ class Side:
             logs = np.log(roots.diagonal(0, 1, 2))
             odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2) - freedom * logs[:, 1:].sum(1)
             odds[0] += np.log(len(odds) - 1)
-            pick, chances = choose(odds, rng)
-            self.likeness, self.ordered = LIKENESS[pick], 1 - chances[0]
+            self.likeness = LIKENESS[pick := choose(odds, rng)[0]]
         # Bartlett's triangular factor of a Wishart matrix.
         T = np.tri(K, k=-1) * rng.standard_normal((K, K))
         T += np.diag(np.sqrt(rng.chisquare(freedom - np.arange(K))))

@@ -14,7 +14,7 @@ from nclib.bayes.posterior import Posterior
 from nclib.core.model import TwoCostModel, affordable
 from nclib.core.validate import Array
 
-AIM = 1.5  # how many random entries an aimed one is worth, to the factors
+AIM = 2  # how many random entries an aimed one is worth, to the factors
 SHARES = np.array([0.4, 0.6, 0.8, 1.0])  # of the entries, for the columns bought least
 
 
@@ -44,10 +44,10 @@ class Belief:
         rows, columns = fit.roughness()
         shape = np.outer(np.quantile(rows, grid), np.quantile(columns, grid))
         shape = np.sort(shape, axis=None)[::-1].reshape(16, -1).mean(axis=1)
-        misfits = shape / shape.mean() * (rows.mean() * columns.mean() + factors[fit.used :].sum())
+        misfits = shape / shape.mean() * (rows.mean() * columns.mean())
         # The next column is unlike all the n so far with probability about 1 / (n + 1).
         surprise = (factors.sum() + effects[1]) / (n + 1) * (1 - n / fit.cells.shape[1])
-        kept = np.r_[effects[0], factors[: fit.used], effects[1]]
+        kept = np.r_[effects[0], factors, effects[1]]
         return cls(kept, misfits + surprise, *state.instrument.noise)
 
     @classmethod

@@ -66,7 +66,7 @@ def first_look(cells: Cells) -> Instrument:
     wild, middle, spread = [np.empty(0, np.intp)], 0.0, 0.0
     for kind in filter(len, map(np.flatnonzero, (~cells.rough, cells.rough))):
         some = cells.value[kind[:: 1 + len(kind) // SAMPLE]]
-        middle, spread = units(some, some)
+        middle, spread = units(some)
         limit = max(_limits((some - middle) ** 2)[1], CHANCE**2)
         wild.append(kind[(cells.value[kind] - middle) ** 2 > limit])
     span = spread or 1.0, middle
@@ -93,7 +93,8 @@ def draw_line(
     if not len(at := now.sound(cells.overlaps)):
         return now
     cell, (y, noise) = cells.cell[at], now.read(cells, at + 1)
-    j, share = cells.where(cell)[1], _share(y - fit[cell], misfit[cell], noise)
+    # The factors take the noise out of a reading, but only if they fit far better than it.
+    j, share = cells.where(cell)[1], _share(y - fit[cell], GLARING * misfit[cell], noise)
     said = (fit[cell] + share * (y - fit[cell]) - now.shift - now.offsets[j]) / now.slope
     weights, (spread, middle) = 1 / (now.noise[0] + share * noise), now.span
     Z = np.stack([(said - middle) / spread, np.ones(len(at)), cells.value[at]], axis=1)
@@ -103,16 +104,17 @@ def draw_line(
     means, blur = sums / (sums[:, 1:2] + FLOOR**3), 1 + np.outer(sizes**2, sums[:, 1])
     within = Z - means[j]
     G = within.T * weights @ within + means.T * (sums[:, 1] / blur)[:, None] @ means
+    # The noise that is left in the regressor would flatten the slope, by a known amount.
+    G[:, [0, 2], [2, 0]] += (1 - 1 / GLARING) * weights @ (share**2 * noise) / now.slope / spread
     # And then the line, which is as stated, near that, or in any units.
     lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, 0, -1]])[:, None, :, None]
     widths = np.array([0, priors.DRIFTED, 1])[:, None, None, None]
     P = np.eye(2) + widths**2 * G[:, :2, :2]
     moves = np.linalg.solve(P, -widths * G[:, :2] @ lines)
     lines = lines + widths * np.eye(3, 2) @ moves
-    misses = np.maximum(lines.mT @ G @ lines + moves.mT @ moves, 0)[..., 0, 0]
-    odds = np.logaddexp(*_noise_odds(misses, len(at))) * min(1, JURY / len(at))
-    odds -= (np.linalg.slogdet(P)[1] + np.log(blur).sum(axis=1) * min(1, JURY / len(at))) / 2
-    odds += np.log(np.outer(_trusting(3), _trusting(len(sizes))))
+    misses = (lines.mT @ G @ lines + moves.mT @ moves)[..., 0, 0]
+    misses = (misses + np.log(blur).sum(axis=1)) * min(1, JURY / len(at))
+    odds = np.log(np.outer(*map(_trusting, misses.shape))) - (misses + np.linalg.slogdet(P)[1]) / 2
 
     pick, chances = choose(odds, rng)
     free, k = divmod(pick, len(sizes))
@@ -133,9 +135,12 @@ def draw_noise(
     squares = (now.read(cells, pairs)[0] - now.read(cells, pairs + 1)[0]) ** 2 + FLOOR
     rough = 1 * cells.rough[pairs] + cells.rough[pairs + 1]
     total = np.sum(squares / ((2 - rough) * stated[0] + rough * stated[1]))
-    free, chances = choose(np.array(_noise_odds(total, len(pairs))), rng)
+    # Otherwise they are off by a factor, whose prior is inverse chi-squared with one degree.
+    n, total = np.array([len(pairs), total]) * JURY / max(JURY, len(pairs))
+    other = lgamma((1 + n) / 2) - lgamma(1 / 2) + (n * np.log(2) - (1 + n) * np.log1p(total)) / 2
+    free, chances = choose(np.log(_trusting(2)) + [-total / 2, other], rng)
     doubts = *now.doubts[:2], chances[1]
-    if not free or not len(pairs):
+    if not free or not n:
         return replace(now, noise=stated, doubts=doubts)
     # Draw the true values of those cells. The readings' errors then show, each by its kind.
     again, (y, noise) = np.union1d(pairs, pairs + 1), now.read(cells)
@@ -198,10 +203,3 @@ def _share(gap: Array, misfit: Array, noise: Array) -> Array:
 def _trusting(count: int) -> Array:
     """The prior chances of what was stated, and of each alternative."""
     return np.append(TRUST, np.full(count - 1, (1 - TRUST) / (count - 1)))
-
-
-def _noise_odds(total: Array, n: int) -> tuple[Array, Array]:
-    """The log odds of ``n`` standardised squares with this sum: if the noise is as stated,
-    and if it is off by a factor whose prior is inverse chi-squared with one degree."""
-    other = lgamma((1 + n) / 2) - lgamma(1 / 2) + (n * np.log(2) - (1 + n) * np.log1p(total)) / 2
-    return np.log(TRUST) - total / 2, np.log(1 - TRUST) + other

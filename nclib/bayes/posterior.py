@@ -12,8 +12,8 @@ from nclib.bayes.cells import Cells
 from nclib.bayes.drift import smooth
 from nclib.bayes.factors import Side, regress, with_ones
 from nclib.bayes.instrument import Instrument
-from nclib.bayes.sampler import MAX_DRIFT, TURNS, Chain
-from nclib.bayes.warmup import in_use, start, warm_up
+from nclib.bayes.sampler import TURNS, Chain
+from nclib.bayes.warmup import MAX_DRIFT, in_use, start, warm_up
 from nclib.core import validate
 from nclib.core.completion import Completion
 from nclib.core.validate import Array
@@ -61,7 +61,7 @@ class Posterior:
         # For each seen cell, the mean of its residual and of the square of that.
         self.gaps, self.squares = np.zeros((2, len(cells.index[0])))
         for _ in range(count := max(TURNS, int(count * effort))):
-            gaps = self.chain.sweep()
+            gaps = self.chain.sweep(exact=not rough)
             self.gaps += gaps / count
             self.squares += gaps**2 / count
             self.draws.append(_extend(self.chain))
@@ -74,7 +74,7 @@ class Posterior:
     def roughness(self) -> tuple[Array, Array]:
         """The same with the drifts: all that the factors leave unexplained."""
         rows, columns = self.variances()
-        return rows + sum(size for size, _ in self.chain.drifts.values()), columns
+        return rows + self.chain.drifting(), columns
 
     def doubts(self) -> Array:
         """The chances that the columns' line, their offsets and the noise are misstated."""

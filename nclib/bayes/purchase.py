@@ -136,9 +136,12 @@ class Plan:
         """The order for the least error, with no ``columns`` or some money ``kept`` back."""
         owed, early = self.choose_columns(self.left() - kept) if columns else (self.owed(0), False)
         if owed and (self.fit or not early):
-            L, R = self.fit.draws[-1].means if self.fit else (self.rng.random((k, 2)) for k in self.closed.shape)
+            estimate = self.rng.random(self.closed.shape)
+            if fit := self.fit:  # a cell chosen for its own reading would be chosen for its noise
+                estimate = np.inner(*fit.draws[-1].means)
+                estimate[fit.cells.where()] = fit.chain.expected
             allowed = (self.bought + self.times > 0) & ~self.closed & ~self.precise
-            self.add_entries(errands.checks(L @ R.T, self.precise.sum(axis=0), allowed, owed))
+            self.add_entries(errands.checks(estimate, self.precise.sum(axis=0), allowed, owed))
             # Until the columns have been tested, the fit cannot be relied on to aim.
             early |= bool(self.in_rounds and len(self.cells) and self.fit and not len(self.fit.cells.overlaps))
         if not early:
@@ -207,8 +210,12 @@ class Plan:
         whole, count = self.bought > 0, errands.HANDFUL
         columns = min(len(whole), whole.sum() + more)
         if self.fit and len(self.fit.cells.overlaps):
-            count = errands.checks_wanted(self.fit, columns, self.rate(self.left()))
-            count = min(count, max(errands.HANDFUL, (self.budget + self.spent) / self.model.entry_cost / 4))
+            # What an entry is worth at the end: by how much a tenth more money would help.
+            total, m = max(1, (self.budget + self.spent) / self.model.entry_cost), len(self.closed)
+            forecast = partial(best_count, self.belief, self.model, m, self.bought, self.entries)
+            gain = forecast(self.budget)[1] - forecast(1.1 * self.budget + 0.1 * self.spent)[1]
+            wanted = errands.checks_wanted(self.fit, columns, max(10 * gain / total, FLOOR))
+            count = max(count, min(wanted, total / 4))
         count = min(count, columns * len(self.closed)) * bool(self.model.sigma_c)
         return max(0, int(count - self.precise[:, whole].sum()))
 

@@ -14,8 +14,6 @@ from nclib.core.validate import Array
 
 TURNS = 3  # the likeness, the levels and the instrument are drawn once in so many sweeps
 STRIDE = 2.0  # the longest step in a log variance; a longer one would overshoot
-SURE = 0.99  # the chance that neighbours are alike, past which drifts are worth their time
-MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix, so larger ones have none
 
 
 @dataclass
@@ -24,6 +22,7 @@ class Chain:
 
     The misfit's variance is its ``size``, times the two ``levels``, times ``V.scale``, and
     ``spread`` is the levels' prior. ``drifts`` has a variance and a matrix for some axes.
+    ``expected`` is what each seen cell would be taken for without its own readings.
     """
 
     cells: Cells
@@ -36,6 +35,7 @@ class Chain:
     spread: float = priors.LEVELS
     drifts: dict[int, tuple[float, Array]] = field(default_factory=dict)
     sweeps: int = 0
+    expected: Array = field(init=False)
 
     def __post_init__(self) -> None:
         self.y, self.noise = self.instrument.merge(self.cells)
@@ -43,6 +43,10 @@ class Chain:
     def variances(self) -> tuple[Array, Array]:
         """The rows' and the columns' factors of the misfit's variance."""
         return self.size * self.levels[0], self.V.scale * self.levels[1]
+
+    def drifting(self) -> float:
+        """The variance of the drifts."""
+        return sum(size for size, _ in self.drifts.values())
 
     def misfit(self) -> Array:
         """The misfit's variance at the cells."""
@@ -100,21 +104,20 @@ class Chain:
             doubts.append(cells.products(pair[axis], pair[1 - axis]))
         gaps, doubt = self.y - np.where(np.greater(*doubts), *fits), np.maximum(*doubts)
         rest = np.maximum(1 - weights * doubt, FLOOR**0.5)
-        self.instrument = screen(self.instrument, cells, self.y - gaps / rest, misfit + doubt / rest, last)
+        self.expected = self.y - gaps / rest
+        self.instrument = screen(self.instrument, cells, self.expected, misfit + doubt / rest, last)
         self.y, self.noise = self.instrument.merge(cells)
 
     def _draw_drifts(self, weights: Array) -> None:
-        """The drift down the columns if rows are alike, and along the rows if columns are."""
+        """The drift down the columns, and that along the rows."""
         (m, n), cells = self.cells.shape, self.cells
-        for axis, side in enumerate((self.U, self.V)):
-            size = self.drifts.pop(axis, [self.size])[0]
-            if side.ordered > SURE and m * n <= MAX_DRIFT:
-                dense = np.zeros((2, m, n))
-                dense[:, *cells.where()] = weights, weights * (self.y - self.fit())
-                scale = np.ones(m) if axis else np.interp(range(n), cells.lines[1], self.V.scale)
-                W, WY = dense.mT if axis else dense
-                size, X = draw_drift(size, scale, W, WY, self.rng)
-                self.drifts[axis] = size, X.T if axis else X
+        for axis in sorted(self.drifts):
+            size, dense = self.drifts.pop(axis)[0], np.zeros((2, m, n))
+            dense[:, *cells.where()] = weights, weights * (self.y - self.fit())
+            scale = np.ones(m) if axis else np.interp(range(n), cells.lines[1], self.V.scale)
+            W, WY = dense.mT if axis else dense
+            size, X = draw_drift(size, scale, W, WY, self.rng)
+            self.drifts[axis] = size, X.T if axis else X
 
     def _draw_instrument(self, fit: Array, misfit: Array) -> None:
         """Bought columns follow a new line, so their own readings fit as well as before."""
@@ -146,8 +149,8 @@ def rescale(
 
     The factors are log-normal, and ``squares`` are of Gaussians of variance misfit plus
     noise. The step is Fisher scoring with noise added, kept or refused by Metropolis's rule.
-    Far from the posterior that rule refuses whole steps, so half of them are shortened, and
-    the warm-up, which is not ``exact``, keeps them all.
+    Far from the posterior that rule refuses whole steps, so half of them are shortened.
+    A step that is not ``exact`` goes straight to the mean of that proposal.
     """
     pace = min(1, 2 * rng.random()) if exact else 1
 
@@ -163,9 +166,9 @@ def rescale(
         return loss + z**2 / prior[1] / 2, x + pace * move, (pace * (2 - pace) / information) ** 0.5
 
     here, mean, deviation = proposal(0 * now, misfit)
+    if not exact:
+        return np.exp(mean)
     new = mean + deviation * (jolt := rng.standard_normal(len(now)))
-    if exact:
-        there, back, width = proposal(new, misfit * np.exp(new)[0 if index is None else index])
-        odds = here - there + np.log(deviation / width) + (jolt**2 - (back / width) ** 2) / 2
-        new *= odds > -rng.exponential(size=len(now))
-    return np.exp(new)
+    there, back, width = proposal(new, misfit * np.exp(new)[0 if index is None else index])
+    odds = here - there + np.log(deviation / width) + (jolt**2 - (back / width) ** 2) / 2
+    return np.exp(new * (odds > -rng.exponential(size=len(now))))

@@ -8,10 +8,13 @@ from nclib.bayes.factors import Side, strengths
 from nclib.bayes.instrument import first_look
 from nclib.bayes.priors import FLOOR
 from nclib.bayes.sampler import Chain
+from nclib.core.validate import Array
 
 FIRST_WIDTH, MAX_WIDTH = 3, 64  # factors: at first so few that a drift can claim its part
-GROWTH = 1.5  # there are more of them, until there are this many for each one that is used
+SPARE = 2  # their number grows by half, until so many are left unused
 FAINT = 0.01  # a factor with less than this share of the misfit's variance is not in use
+MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix, so larger ones have none
+ORDERED = 0.85  # a drift is worth its time if neighbours differ by less than this share
 STAGES = 40  # at most
 SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplained variance
 
@@ -22,20 +25,22 @@ def warm_up(cells: Cells, stage: int, spread: float, rng: np.random.Generator) -
     width = min(FIRST_WIDTH, most)
     for done in range(STAGES):
         # The levels wait until the first stage is over, or they would hide a wild reading.
-        before, chain.spread = chain.size, spread * (done > 0)
+        before, chain.spread = chain.size + chain.drifting(), spread * (done > 0)
         widen(chain, width)
         for _ in range(stage * (1 + bool(chain.drifts))):  # drifts mix slowly
             chain.sweep(exact=False)
-        chain.inspect(last=False)
-        noise = chain.instrument.noise.min()
-        if width < most and (not done or width < GROWTH * in_use(chain)):
-            width = min(max(2 * FIRST_WIDTH, int(GROWTH * width)), most)
-        elif done and chain.size + noise > SETTLED * (before + noise):
+        grow, noise = width < most and (not done or width < in_use(chain) + SPARE), chain.instrument.noise.min()
+        if not (done and grow):
+            chain.inspect(last=False)
+        if grow:
+            width = min(width + max(FIRST_WIDTH, width // 2), most)
+        elif done and chain.size + chain.drifting() + noise > SETTLED * (before + noise):
             break
     widen(chain, width)
     for _ in range(stage):
         chain.sweep(exact=False)
-    chain.inspect(last=True)
+    if len(chain.instrument.wild):
+        chain.inspect(last=True)
     return chain, done + 1 < STAGES
 
 
@@ -54,7 +59,19 @@ def start(cells: Cells, rng: np.random.Generator) -> Chain:
     scale = np.exp((logs - usual) * max(spread, 0) / (max(spread, 0) + chance))
     U = Side(np.zeros((m, 0)), cells.lines[0], np.ones(m))
     V = Side(means[:, None], cells.lines[1], scale)
-    return Chain(cells, rng, U, V, np.exp(usual), [np.ones(m), np.ones(n)], instrument)
+    chain = Chain(cells, rng, U, V, np.exp(usual), [np.ones(m), np.ones(n)], instrument)
+    for axis in (0, 1) if np.prod(cells.shape) <= MAX_DRIFT else ():
+        if ordered(cells, (y - means[j]) * weights / scale[j] ** 0.5, axis, rng):
+            chain.drifts[axis] = chain.size / 10, np.zeros(cells.shape)
+    return chain
+
+
+def ordered(cells: Cells, z: Array, axis: int, rng: np.random.Generator) -> bool:
+    """Whether a line's values differ much less from the next ones than if it were shuffled."""
+    along, line = cells.index[axis], cells.index[1 - axis]
+    steps = [np.diff(z[np.argsort(line + x)]) for x in (along / len(z), rng.random(len(z)))]
+    near, far = np.abs(steps)[:, np.diff(np.sort(line)) == 0]
+    return bool(np.sum(ORDERED * far - near) > np.linalg.norm(far - near))
 
 
 def widen(chain: Chain, width: int) -> None:
@@ -81,6 +98,7 @@ def widen(chain: Chain, width: int) -> None:
 def in_use(chain: Chain) -> int:
     """How many factors are stronger than the strongest that noise and misfit would fake."""
     (m, n), U, V = chain.cells.size, chain.U.X, chain.V
-    precision = np.sum(V.scale[chain.cells.index[1]] / (chain.noise + chain.misfit()))
+    scales = V.scale[chain.cells.index[1]]
+    precision = np.sum(1 / ((chain.noise + chain.misfit()) / scales + chain.drifting()))
     found = strengths(U - U.mean(axis=0), V.X[:, 1:] / V.scale[:, None] ** 0.5)
     return int(np.sum(found > max((m**0.5 + n**0.5) ** 2 / precision, FAINT * chain.size)))
