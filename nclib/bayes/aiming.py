@@ -15,9 +15,10 @@ from nclib.core.validate import Array
 from nclib.measuring.measurements import Measurements
 
 FREE = slice(1, None), slice(None)  # the coordinates that are not 1, in U and in V
-STEPS = 40  # batches, for a small matrix
+STEPS = 24  # batches, for a small matrix
 WORK = 6_000_000  # cells times batches, for a large one
 GREED = 48  # a cell is drawn in proportion to this power of its gain
+FEW = 0.1  # a batch is small if it has entries for at most this share of the columns
 CAP = 3  # a line gets at most about this many times its even share of a batch
 
 
@@ -46,7 +47,9 @@ class Outlook:
             S[-1][:, free, free] = side.scale.mean() * np.linalg.inv(side.tightness)
             S[-1][lines, free, free] = np.linalg.inv(side.precision.T)
         moments = [X + F[:, :, None] * F[:, None, :] for F, X in zip(means, S)]
-        return cls(np.outer(*fit.roughness()), precision, S, moments, *state.instrument.noise)
+        return cls(
+            np.outer(*fit.roughness()), precision, S, moments, *state.instrument.noise
+        )
 
     @classmethod
     def from_belief(cls, belief: Belief, measurements: Measurements) -> "Outlook":
@@ -144,6 +147,10 @@ def aim(
 def draw(gains: Array, size: int, allowed: Array, rng: np.random.Generator) -> Array:
     """Distinct allowed cells of high gain, with few in any one line."""
     m, n = gains.shape
+    if size <= min(FEW * n, allowed.any(axis=0).sum()):  # the best of the best columns
+        gains = np.where(allowed, gains * rng.uniform(1, 1.001, gains.shape), -1)
+        j = np.argsort(-gains.max(axis=0))[:size]
+        return gains[:, j].argmax(axis=0) * n + j
     chance = np.maximum(gains / max(gains.max(), 1e-300), 1e-4) ** GREED
     rows, columns = np.ones(m), np.ones(n)
     for _ in range(20):

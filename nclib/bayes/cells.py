@@ -28,7 +28,9 @@ class Cells:
 
     def __init__(self, measurements: Measurements):
         self.shape, batches = measurements.shape, measurements.batches
-        rough = np.repeat([b.kind != ENTRY for b in batches], [b.values.size for b in batches])
+        rough = np.repeat(
+            [b.kind != ENTRY for b in batches], [b.values.size for b in batches]
+        )
         self._arrange(*map(np.concatenate, zip(*(b.flat() for b in batches))), rough)
         some = np.s_[:: 1 + len(rough) // SAMPLE]
         values, precise = self.value[some], ~self.rough[some]
@@ -44,7 +46,9 @@ class Cells:
     def sample(self, rng: np.random.Generator) -> "Cells":
         """The readings where some random rows and columns meet, the fullest most likely."""
         i, j = self.where(self.cell)
-        late = [rng.random(len(x)) * x.mean() / (x + FLOOR) for x in map(np.bincount, (i, j))]
+        late = [
+            rng.random(len(x)) * x.mean() / (x + FLOOR) for x in map(np.bincount, (i, j))
+        ]
         turns, few = np.maximum(late[0][i], late[1][j]), copy(self)
         kept = turns <= np.partition(turns, SAMPLE)[SAMPLE]
         few._arrange(i[kept], j[kept], self.value[kept], self.rough[kept])
@@ -58,6 +62,7 @@ class Cells:
         rank = np.zeros(len(counts[0]), np.int64)
         rank[self.lines[0][ranked]] = np.arange(m)
         keys = rank[i] * n + (np.cumsum(counts[1] > 0) - 1)[j]
+        del i, j
         order = np.argsort(2 * keys + rough, kind="stable")
         keys, self.rough, self.value = keys[order], rough[order], value[order]
         first = np.r_[True, keys[1:] != keys[:-1]]
@@ -70,7 +75,9 @@ class Cells:
         for top, part in zip(range(0, m, step), map(slice, cuts, cuts[1:])):
             seen = np.bincount(j[part], minlength=n) > 0
             places = (i[part] - top) * seen.sum() + (np.cumsum(seen) - 1)[j[part]]
-            self.tiles.append(((ranked[top : top + step], np.flatnonzero(seen)), part, places))
+            self.tiles.append(
+                ((ranked[top : top + step], np.flatnonzero(seen)), part, places)
+            )
 
     def where(self, cells: Array | slice = slice(None)) -> tuple[Array, Array]:
         """The rows and the columns of some cells, as the matrix counts them."""

@@ -20,7 +20,9 @@ def checks_wanted(fit: Posterior, columns: int, rate: float) -> int:
     noise = entry + 1 / (1 / fit.chain.size + 1 / column)
     each = np.sqrt(fit.cells.shape[0] * noise / rate)
     line = each * np.sqrt(2 * columns * max(line, 1 - TRUST))
-    return int(max(line, offsets * max(each, 1) * columns, HANDFUL * (1 + 2 * fit.doubts().max())))
+    return int(
+        max(line, offsets * max(each, 1) * columns, HANDFUL * (1 + 2 * fit.doubts().max()))
+    )
 
 
 def checks(estimate: Array, held: Array, allowed: Array, count: int) -> Array:

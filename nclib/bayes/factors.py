@@ -39,11 +39,15 @@ class Side:
         options = LIKENESS if anew else np.array([self.likeness])
         (lines, K), (links, variances) = self.X.shape, self.links(options[:, None])
         Y, freedom, pick = with_ones(self.X), lines + K + FREEDOM, 0
-        steps = (Y - links[..., None] * Y[np.arange(-1, lines - 1)]) / variances[..., None] ** 0.5
+        steps = (Y - links[..., None] * Y[np.arange(-1, lines - 1)]) / variances[
+            ..., None
+        ] ** 0.5
         roots = np.linalg.cholesky(steps.mT @ steps + np.diag([MEAN_WEIGHT] + [FACTOR] * K))
         if anew:
             logs = np.log(roots.diagonal(0, 1, 2))
-            odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2) - freedom * logs[:, 1:].sum(1)
+            odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2) - freedom * logs[
+                :, 1:
+            ].sum(1)
             odds[0] += np.log(len(odds) - 1)
             self.likeness = LIKENESS[pick := choose(odds, rng)[0]]
         # Bartlett's triangular factor of a Wishart matrix.
@@ -73,7 +77,9 @@ class Side:
                 h = h + self.tightness @ near[:, half]
             middle, jolt = gaussians(gram[..., half], h, rng)
             mean[:, half] = middle
-            X[:, half] = middle + swing * (middle - X[:, half]) + (1 - swing**2) ** 0.5 * jolt
+            X[:, half] = (
+                middle + swing * (middle - X[:, half]) + (1 - swing**2) ** 0.5 * jolt
+            )
         self.X, self.mean = X.T + self.centre, mean.T + self.centre
 
 
@@ -94,7 +100,9 @@ def gaussians(P: Array, h: Array, rng: np.random.Generator) -> Array:
     return X.swapaxes(0, 1)
 
 
-def regress(cells: Cells, U: Side, V: Side, tiles: Tiles, axis: int, rng: np.random.Generator) -> None:
+def regress(
+    cells: Cells, U: Side, V: Side, tiles: Tiles, axis: int, rng: np.random.Generator
+) -> None:
     """Draw the rows (axis 0) or the columns, given the others."""
     F = with_ones(U.X) if axis else V.X
     a, b, unpack = triangle(F.shape[1])

@@ -61,12 +61,27 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
     posterior = Posterior(measurements, np.random.default_rng(rng))
     chosen = _report(posterior)
     if not posterior.settled:
-        warnings.warn("the sampler was still improving at the end of its warm-up", ConvergenceWarning, 2)
+        warnings.warn(
+            "the sampler was still improving at the end of its warm-up",
+            ConvergenceWarning,
+            2,
+        )
     if posterior.used == MAX_WIDTH < min(posterior.cells.size):
-        warnings.warn(f"all {MAX_WIDTH} factors are in use, which is the limit: any more count as misfit", ConvergenceWarning, 2)
+        warnings.warn(
+            f"all {MAX_WIDTH} factors are in use, which is the limit: any more count as misfit",
+            ConvergenceWarning,
+            2,
+        )
     for text in _cautions(posterior, chosen):
         warnings.warn(text, InstrumentWarning, 2)
-    return replace(posterior.mean(), chosen=chosen, _std=posterior.std, _draws=posterior.sample, row_names=measurements.row_names, column_names=measurements.column_names)
+    return replace(
+        posterior.mean(),
+        chosen=chosen,
+        _std=posterior.std,
+        _draws=posterior.sample,
+        row_names=measurements.row_names,
+        column_names=measurements.column_names,
+    )
 
 
 def check_measurements(measurements: Measurements) -> None:
@@ -81,8 +96,14 @@ def check_measurements(measurements: Measurements) -> None:
 def _report(posterior: Posterior) -> dict[str, Any]:
     """What has been learned, in the readings' own units."""
     looks = [draw.instrument for draw in posterior.draws]
-    unit, centre, (rows, columns) = posterior.cells.scale, posterior.cells.centre, posterior.variances()
-    slope, shift, *noise = np.median([(x.slope, x.shift, *x.noise) for x in looks], axis=0).tolist()
+    unit, centre, (rows, columns) = (
+        posterior.cells.scale,
+        posterior.cells.centre,
+        posterior.variances(),
+    )
+    slope, shift, *noise = np.median(
+        [(x.slope, x.shift, *x.noise) for x in looks], axis=0
+    ).tolist()
     likeness = np.median([draw.likeness for draw in posterior.draws], axis=0).tolist()
     own = posterior.doubts()[1] > 0.5
     return {

@@ -50,8 +50,11 @@ class Instrument:
         """Each cell's readings as one: their weighted mean, and its variance."""
         y, noise = self.read(cells)
         noise[self.wild] = FLOOR**-3  # no weight, whatever the value
-        total = np.bincount(cells.cell, 1 / noise)
-        return np.bincount(cells.cell, y / noise) / total, 1 / total
+        weights = np.reciprocal(noise, out=noise)
+        variance = 1 / np.bincount(cells.cell, weights)
+        return np.bincount(
+            cells.cell, np.multiply(y, weights, out=weights)
+        ) * variance, variance
 
     def sound(self, pairs: Array) -> Array:
         """The pairs of readings in which neither is wild."""
@@ -83,7 +86,12 @@ def first_look(cells: Cells) -> Instrument:
 
 
 def draw_line(
-    now: Instrument, cells: Cells, fit: Array, misfit: Array, effects: Array, rng: np.random.Generator
+    now: Instrument,
+    cells: Cells,
+    fit: Array,
+    misfit: Array,
+    effects: Array,
+    rng: np.random.Generator,
 ) -> Instrument:
     """Regress the entries in bought columns on what the columns say of those cells.
 
@@ -105,16 +113,23 @@ def draw_line(
     within = Z - means[j]
     G = within.T * weights @ within + means.T * (sums[:, 1] / blur)[:, None] @ means
     # The noise that is left in the regressor would flatten the slope, by a known amount.
-    G[:, [0, 2], [2, 0]] += (1 - 1 / GLARING) * weights @ (share**2 * noise) / now.slope / spread
+    G[:, [0, 2], [2, 0]] += (
+        (1 - 1 / GLARING) * weights @ (share**2 * noise) / now.slope / spread
+    )
     # And then the line, which is as stated, near that, or in any units.
-    lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, 0, -1]])[:, None, :, None]
+    lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, 0, -1]])[
+        :, None, :, None
+    ]
     widths = np.array([0, priors.DRIFTED, 1])[:, None, None, None]
     P = np.eye(2) + widths**2 * G[:, :2, :2]
     moves = np.linalg.solve(P, -widths * G[:, :2] @ lines)
     lines = lines + widths * np.eye(3, 2) @ moves
     misses = (lines.mT @ G @ lines + moves.mT @ moves)[..., 0, 0]
     misses = (misses + np.log(blur).sum(axis=1)) * min(1, JURY / len(at))
-    odds = np.log(np.outer(*map(_trusting, misses.shape))) - (misses + np.linalg.slogdet(P)[1]) / 2
+    odds = (
+        np.log(np.outer(*map(_trusting, misses.shape)))
+        - (misses + np.linalg.slogdet(P)[1]) / 2
+    )
 
     pick, chances = choose(odds, rng)
     free, k = divmod(pick, len(sizes))
@@ -124,33 +139,48 @@ def draw_line(
     pull = effects[1] * (now.offsets - effects[0]) - sums @ line
     offsets = rng.normal(left * pull, np.sqrt(left)) * (effects[1] > 0)
     slope, doubts = line[0] / spread, (1 - chances[0].sum(), 1 - chances[:, 0].sum(), 0.0)
-    return replace(now, slope=slope, shift=line[1] - slope * middle, offsets=offsets, doubts=doubts)
+    return replace(
+        now, slope=slope, shift=line[1] - slope * middle, offsets=offsets, doubts=doubts
+    )
 
 
 def draw_noise(
     now: Instrument, cells: Cells, fit: Array, misfit: Array, rng: np.random.Generator
 ) -> Instrument:
     """Whether repeats differ as much as was stated; and if not, the two noise levels."""
-    pairs, stated = now.sound(cells.pairs), np.maximum(cells.noise * [1, now.slope**2], FLOOR)
+    pairs, stated = (
+        now.sound(cells.pairs),
+        np.maximum(cells.noise * [1, now.slope**2], FLOOR),
+    )
     squares = (now.read(cells, pairs)[0] - now.read(cells, pairs + 1)[0]) ** 2 + FLOOR
     rough = 1 * cells.rough[pairs] + cells.rough[pairs + 1]
     total = np.sum(squares / ((2 - rough) * stated[0] + rough * stated[1]))
     # Otherwise they are off by a factor, whose prior is inverse chi-squared with one degree.
     n, total = np.array([len(pairs), total]) * JURY / max(JURY, len(pairs))
-    other = lgamma((1 + n) / 2) - lgamma(1 / 2) + (n * np.log(2) - (1 + n) * np.log1p(total)) / 2
+    other = (
+        lgamma((1 + n) / 2)
+        - lgamma(1 / 2)
+        + (n * np.log(2) - (1 + n) * np.log1p(total)) / 2
+    )
     free, chances = choose(np.log(_trusting(2)) + [-total / 2, other], rng)
     doubts = *now.doubts[:2], chances[1]
     if not free or not n:
         return replace(now, noise=stated, doubts=doubts)
     # Draw the true values of those cells. The readings' errors then show, each by its kind.
     again, (y, noise) = np.union1d(pairs, pairs + 1), now.read(cells)
-    (cell, group), gaps = np.unique(cells.cell[again], return_inverse=True), y - fit[cells.cell]
+    (cell, group), gaps = (
+        np.unique(cells.cell[again], return_inverse=True),
+        y - fit[cells.cell],
+    )
     variance = 1 / np.bincount(group, 1 / noise[again])
     gap = np.bincount(group, gaps[again] / noise[again]) * variance
     share = _share(gap, misfit[cell], variance)
     errors = gaps[again] - rng.normal(share * gap, np.sqrt(share * variance))[group]
     for kind in np.unique(1 * cells.rough[again]):
-        own, most = errors[cells.rough[again] == kind], squares[rough != 2 - 2 * kind].mean()
+        own, most = (
+            errors[cells.rough[again] == kind],
+            squares[rough != 2 - 2 * kind].mean(),
+        )
         guess = priors.NOISE_WEIGHT * np.clip(cells.noise[kind], most / GLARING**2, most)
         drawn = (guess + own @ own) / rng.chisquare(priors.NOISE_WEIGHT + len(own))
         # Noise cannot be more than all that the factors leave unexplained.
@@ -158,7 +188,9 @@ def draw_noise(
     return replace(now, noise=np.maximum(stated, FLOOR), doubts=doubts)
 
 
-def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last: bool) -> Instrument:
+def screen(
+    now: Instrument, cells: Cells, fit: Array, misfit: Array, last: bool
+) -> Instrument:
     """Find the wild readings: far from the ``fit`` without them, and not borne out.
 
     A wild reading drags its row and column along, which hides it. So the worst of each line
@@ -177,7 +209,9 @@ def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last: bool)
     kinds[again] = 2
     for kind in np.flatnonzero(np.bincount(kinds)):
         limits[:, kind] = _limits(scores[kinds == kind])
-    agreed = pairs[(y[pairs] - y[pairs + 1]) ** 2 < CHANCE**2 * (noise[pairs] + noise[pairs + 1])]
+    agreed = pairs[
+        (y[pairs] - y[pairs + 1]) ** 2 < CHANCE**2 * (noise[pairs] + noise[pairs + 1])
+    ]
     scores[agreed] = scores[agreed + 1] = 0
     far = np.flatnonzero(scores > np.maximum(limits[0], CHANCE**2)[kinds])
     old = np.isin(far, now.wild)
@@ -185,7 +219,9 @@ def screen(now: Instrument, cells: Cells, fit: Array, misfit: Array, last: bool)
     new = new[np.argsort(-sizes[new])]
     for index in cells.index:
         new = new[np.sort(np.unique(index[cells.cell[new]], return_index=True)[1])]
-    return replace(now, wild=np.union1d(far[old & (scores[far] > limits[1, kinds[far]])], new))
+    return replace(
+        now, wild=np.union1d(far[old & (scores[far] > limits[1, kinds[far]])], new)
+    )
 
 
 def _limits(squares: Array) -> tuple[float, float]:

@@ -1,8 +1,8 @@
 """From the sampler's states to the whole matrix: its mean, its errors, and draws of it."""
 
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ from nclib.bayes import priors
 from nclib.bayes.cells import Cells
 from nclib.bayes.drift import smooth
 from nclib.bayes.factors import Side, regress, with_ones
-from nclib.bayes.instrument import Instrument
+from nclib.bayes.instrument import Instrument, first_look
 from nclib.bayes.sampler import TURNS, Chain
-from nclib.bayes.warmup import MAX_DRIFT, in_use, start, warm_up
+from nclib.bayes.warmup import MAX_DRIFT, in_use, warm_up
 from nclib.core import validate
 from nclib.core.completion import Completion
 from nclib.core.validate import Array
@@ -26,7 +26,10 @@ STAGE = 0.12  # of the warm-up, as a share of the sweeps kept
 ROUGH = 0.1  # the share of the sweeps that a plan needs
 LARGE = 2_000_000  # readings; past this, all but the factors is learned on a sample
 WIDTHS = 4.0 ** np.arange(-3, 4)  # a measured cell's misfit has one of these many variances
-ROUNDS, PIECE = 30, 20_000  # of expectation-maximisation for their weights; on so many cells
+ROUNDS, PIECE = (
+    30,
+    20_000,
+)  # of expectation-maximisation for their weights; on so many cells
 
 
 class Draw(NamedTuple):
@@ -46,7 +49,9 @@ class Posterior:
     A ``rough`` one is for planning a purchase.
     """
 
-    def __init__(self, measurements: Measurements, rng: np.random.Generator, rough: bool = False):
+    def __init__(
+        self, measurements: Measurements, rng: np.random.Generator, rough: bool = False
+    ):
         self.cells = cells = Cells(measurements)
         few = cells.sample(rng) if len(cells.cell) > LARGE else cells
         effort, spread = (ROUGH, priors.LEVELS_IN_A_PLAN) if rough else (1, priors.LEVELS)
@@ -55,15 +60,11 @@ class Posterior:
         self.chain, self.settled = warm_up(few, stage, spread, rng)
         self.used, self.draws = in_use(self.chain), []
         if few is not cells:
-            self.chain, count = _spread_out(self.chain, cells), 4 * WORK / len(cells.cell)
-        if self.chain.drifts:
+            self.chain, self.draws = _spread_out(self.chain, cells)
+        elif self.chain.drifts:
             count = min(count, max(SWEEPS[0], WORK / np.prod(cells.shape)))
-        # For each seen cell, the mean of its residual and of the square of that.
-        self.gaps, self.squares = np.zeros((2, len(cells.index[0])))
-        for _ in range(count := max(TURNS, int(count * effort))):
-            gaps = self.chain.sweep(exact=not rough)
-            self.gaps += gaps / count
-            self.squares += gaps**2 / count
+        for _ in range(max(TURNS, int(count * effort)) * (few is cells)):
+            self.chain.sweep(exact=not rough)
             self.draws.append(_extend(self.chain))
 
     def variances(self) -> tuple[Array, Array]:
@@ -87,8 +88,8 @@ class Posterior:
     def mean(self) -> Completion:
         """The posterior mean. Averaging the sides' means, not their draws, steadies it."""
         cells, (m, n), count = self.cells, self.cells.shape, len(self.draws)
+        own, (i, j) = self._own()[1], cells.where()
         L, R = map(np.hstack, zip(*(draw.means for draw in self.draws)))
-        own, (i, j) = self._own[0] * self.gaps, cells.where()
         rows, columns = np.bincount(i, minlength=m) == n, np.bincount(j, minlength=n) == m
         crossed = (rows[i] | columns[j]).all() and rows.sum() + columns.sum() < min(m, n)
         if m * n <= (MAX_DRIFT if crossed else validate.MAX_DENSE):
@@ -99,8 +100,10 @@ class Posterior:
         Q, T = np.linalg.qr(R)
         turn = np.linalg.eigh(T @ (L.T @ L) @ T.T)[1][:, -2 * L.shape[1] // count :]
         C, S = np.zeros((m, columns.sum())), np.zeros((n, rows.sum()))
-        for block, whole, x, y, at in (C, columns, i, j, columns[j]), (S, rows, j, i, rows[i] & ~columns[j]):
-            block[x[at], (np.cumsum(whole) - 1)[y[at]]] = own[at]
+        at, rest, i, j = columns[j], rows[i] & ~columns[j], i.astype("i4"), j.astype("i4")
+        C[i[at], (np.cumsum(columns) - 1)[j[at]]] = own[at]
+        S[j[rest], (np.cumsum(rows) - 1)[i[rest]]] = own[rest]
+        del own, i, j
         left = L @ (T.T @ turn) / count, C, np.arange(m)[:, None] == np.flatnonzero(rows)
         right = np.hstack([Q @ turn, np.arange(n)[:, None] == np.flatnonzero(columns), S])
         right = np.vstack([np.full(n, cells.centre), cells.scale * right.T])
@@ -109,8 +112,8 @@ class Posterior:
     def std(self) -> Array:
         """The posterior standard deviations."""
         (first, second), count = np.zeros((2, *self.cells.shape)), len(self.draws)
-        origin = self._matrix(self.draws[0])[0]
-        for A, variances in map(self._matrix, self.draws):
+        origin = np.inner(*self.draws[0].factors)
+        for A, variances in self._matrices(self.draws):
             A -= origin
             first += A
             second += A**2 + variances
@@ -118,31 +121,54 @@ class Posterior:
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Whole matrices: from the kept draws in any order, and then from further sweeps."""
-        found = np.empty((count, *self.cells.shape))
         chain = deepcopy(self.chain, {id(self.cells): self.cells, id(self.chain.rng): rng})
-        for k, place in enumerate(rng.permutation(max(count, len(self.draws)))[:count]):
-            if further := place >= len(self.draws):
-                chain.sweep()
-            A, variances = self._matrix(_extend(chain) if further else self.draws[place])
-            found[k] = rng.normal(A, np.sqrt(variances))
-        return self.cells.centre + self.cells.scale * found
 
-    @cached_property
-    def _own(self) -> Array:
-        """The share of each seen cell's residual that is misfit, and that part's variance.
+        def draw(place: int) -> Draw:
+            if place < len(self.draws):
+                return self.draws[place]
+            chain.sweep()
+            return _extend(chain)
+
+        places = rng.permutation(max(count, len(self.draws)))[:count]
+        found = np.empty((count, *self.cells.shape))
+        for k, (A, variances) in enumerate(self._matrices(map(draw, places))):
+            found[k] = self.cells.centre + self.cells.scale * rng.normal(
+                A, np.sqrt(variances)
+            )
+        return found
+
+    def _matrices(self, draws: Iterable[Draw]) -> Iterator[tuple[Array, Array]]:
+        """The matrix given each draw, less the misfit's surprise; and the variance of that."""
+        at, (share, _, own) = self.cells.where(), self._own()
+        for draw in draws:
+            A, variances = np.inner(*draw.factors) + draw.drift, np.outer(*draw.variances)
+            A[at] += share * (draw.instrument.merge(self.cells)[0] - A[at])
+            variances[at] = own
+            yield A, variances
+
+    def _own(self) -> tuple[Array, Array, Array]:
+        """The share of each seen cell's residual that is misfit; that part; its variance.
 
         Spiky misfit is better told from noise than Gaussian misfit is. So here it is a
         mixture of Gaussians of several widths, with weights fitted to the residuals.
         """
-        levels = np.mean([draw.instrument.noise for draw in self.draws], axis=0)
-        noise = replace(self.chain.instrument, noise=levels).merge(self.cells)[1]
-        (rows, columns), found = self.variances(), np.empty((2, len(noise)))
+        cells, count, (rows, columns) = self.cells, len(self.draws), self.variances()
+        gaps, squares, noise = (np.zeros(len(cells.index[0])) for _ in range(3))
+        for (L, R), _, drift, _, instrument, _ in self.draws:
+            y, variance = instrument.merge(cells)
+            noise += np.divide(variance, count, out=variance)
+            del variance
+            y -= cells.products(L[cells.lines[0]], R[cells.lines[1]])
+            y -= drift[cells.where()] if np.ndim(drift) else 0
+            gaps += y / count
+            squares += np.square(y, out=y) / count
+            del y
 
         def likelihoods(part: slice) -> tuple[Array, Array]:
-            i, j = self.cells.where(part)
+            i, j = cells.where(part)
             misfits = np.outer(WIDTHS, rows[i] * columns[j])
             totals = misfits + noise[part]
-            logs = -(np.log(totals) + self.squares[part] / totals) / 2
+            logs = -(np.log(totals) + squares[part] / totals) / 2
             return np.exp(logs - logs.max(axis=0)), misfits / totals
 
         weights = (WIDTHS + 1 / WIDTHS) ** -2  # to start from: nearly one Gaussian
@@ -151,16 +177,12 @@ class Posterior:
             weights *= np.mean(sample / (weights @ sample), axis=1)
         for part in (np.s_[k : k + PIECE] for k in range(0, len(noise), PIECE)):
             odds, shares = likelihoods(part)
-            share, square = (weights @ (odds * x) / (weights @ odds) for x in (shares, shares**2))
-            found[:, part] = share, share * noise[part] + abs(square - share**2) * self.gaps[part] ** 2
-        return found
-
-    def _matrix(self, draw: Draw) -> tuple[Array, Array]:
-        """The matrix given a draw, less the misfit's surprise; and the variance of that."""
-        (L, R), at, variances = draw.factors, self.cells.where(), np.outer(*draw.variances)
-        A, (share, variances[at]) = L @ R.T + draw.drift, self._own
-        A[at] += share * (draw.instrument.merge(self.cells)[0] - A[at])
-        return A, variances
+            share, square = (
+                weights @ (odds * x) / (weights @ odds) for x in (shares, shares**2)
+            )
+            noise[part] = share * noise[part] + abs(square - share**2) * gaps[part] ** 2
+            squares[part], gaps[part] = share, share * gaps[part]
+        return squares, gaps, noise
 
 
 def _extend(chain: Chain) -> Draw:
@@ -170,34 +192,55 @@ def _extend(chain: Chain) -> Draw:
     known = chain.variances()
     rows, columns = (np.full(size, x.mean()) for size, x in zip(cells.shape, known))
     rows[cells.lines[0]], columns[cells.lines[1]] = known
-    drift, likeness = sum(x for _, x in chain.drifts.values()), (chain.U.likeness, chain.V.likeness)
-    return Draw((with_ones(U), V), (with_ones(L), R), drift, (rows, columns), chain.instrument, likeness)
+    drift, likeness = (
+        sum(x for _, x in chain.drifts.values()),
+        (chain.U.likeness, chain.V.likeness),
+    )
+    return Draw(
+        (with_ones(U), V),
+        (with_ones(L), R),
+        drift,
+        (rows, columns),
+        chain.instrument,
+        likeness,
+    )
 
 
-def _bridge(side: Side, lines: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _bridge(
+    side: Side, lines: Array, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """A side's chain at every line, given the lines that are seen; and its mean."""
     if len(lines) == size:
         return side.X, side.mean
     K = len(side.centre)
     W, (Y, jolts) = np.zeros((size, 1)), np.zeros((2, size, 3 * K))
-    W[lines], Y[lines, : 2 * K] = priors.FLOOR**-2, np.c_[side.X, side.mean] - np.tile(side.centre, 2)
+    W[lines], Y[lines, : 2 * K] = (
+        priors.FLOOR**-2,
+        np.c_[side.X, side.mean] - np.tile(side.centre, 2),
+    )
     jolts[:, 2 * K :] = rng.normal(0, side.scale.mean() ** 0.5, (size, K))
     draw, mean, noise = np.hsplit(smooth(side.likeness, 1.0, W, W * Y, jolts)[0], 3)
     noise = np.linalg.solve(np.linalg.cholesky(side.tightness).T, noise.T).T
     return side.centre + draw + noise, side.centre + mean
 
 
-def _spread_out(old: Chain, cells: Cells) -> Chain:
-    """Regress every line on its readings, with the priors that a sample of them taught."""
-    new, draw = start(cells, old.rng), _extend(old)
-    for side, was, X, lines in zip((new.U, new.V), (old.U, old.V), (draw.means[0][:, 1:], draw.means[1]), cells.lines):
-        side.X = side.mean = X[lines]
+def _spread_out(old: Chain, cells: Cells) -> tuple[Chain, list[Draw]]:
+    """Regress every line on its readings, with all else as a sample of them taught it."""
+    draw, sides, levels, draws = _extend(old), [], [], []
+    means = draw.means[0][:, 1:], draw.means[1]
+    for was, X, variances, lines, few in zip(
+        (old.U, old.V), means, draw.variances, cells.lines, old.cells.lines
+    ):
+        sides.append(side := Side(X[lines], lines, np.interp(lines, few, was.scale)))
         side.centre, side.tightness, side.likeness = was.centre, was.tightness, was.likeness
-    rows, columns = (x[lines] for x, lines in zip(draw.variances, cells.lines))
-    instrument = replace(old.instrument, wild=new.instrument.wild)
-    new = replace(new, size=old.size, levels=[rows / old.size, columns / new.V.scale], instrument=instrument)
+        levels.append(variances[lines] / side.scale)
+    (U, V), instrument = sides, replace(old.instrument, wild=first_look(cells).wild)
+    new = Chain(
+        cells, old.rng, U, V, old.size, [levels[0] / old.size, levels[1]], instrument
+    )
     tiles = new.tiles(1 / (new.noise + new.misfit()))
-    for axis in 0, 1, 0:
-        regress(cells, new.U, new.V, tiles, axis, new.rng)
-        new.U.X, new.V.X = new.U.mean, new.V.mean
-    return new
+    for _ in range(1 + max(TURNS, int(4 * WORK / len(cells.cell)))):
+        for axis in 1, 0:
+            regress(cells, U, V, tiles, axis, new.rng)
+        draws.append(_extend(new))
+    return new, draws[1:]

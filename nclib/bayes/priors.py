@@ -39,7 +39,9 @@ DRIFT_LIKENESS = 0.8  # a drift fades within a few lines; what reaches further i
 TRUST = 0.9
 # If not, the columns' line is as likely to be off by about this much as to be in any units.
 DRIFTED = 0.2
-OFFSETS = np.geomspace(0.03, 30, 13)  # the columns' own offsets have one of these deviations
+OFFSETS = np.geomspace(
+    0.03, 30, 13
+)  # the columns' own offsets have one of these deviations
 NOISE_WEIGHT = 2  # a refuted noise level still counts as so many repeats
 
 # Real misfit has heavier tails than a Gaussian, so wildness is relative. Up to this share

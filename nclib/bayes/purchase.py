@@ -19,12 +19,22 @@ from nclib.measuring.measurements import Measurements
 MAX_CELLS = 5_000_000
 MAX_READINGS = 25_000_000
 PILOT = 6  # columns in a first round
-PREMIUM = 0.01  # the most error, as a share of the variance, that testing the columns may add
-CONFIRM = 0.25  # the share of the money that is kept for the contenders, if not all is screened
+PREMIUM = (
+    0.01  # the most error, as a share of the variance, that testing the columns may add
+)
+CONFIRM = (
+    0.25  # the share of the money that is kept for the contenders, if not all is screened
+)
 
 
 def suggest(
-    measurements: Measurements, budget: float, *, in_rounds: bool = False, goal: str = "error", top: int = 20, rng: Seed = None
+    measurements: Measurements,
+    budget: float,
+    *,
+    in_rounds: bool = False,
+    goal: str = "error",
+    top: int = 20,
+    rng: Seed = None,
 ) -> Order:
     """What to measure next, for as much of ``budget`` as can be spent.
 
@@ -100,30 +110,56 @@ class Plan:
     It has each column so many ``times``, and entries at the flat indices ``cells``.
     """
 
-    def __init__(self, measurements: Measurements, budget: float, in_rounds: bool, rng: np.random.Generator):
+    def __init__(
+        self,
+        measurements: Measurements,
+        budget: float,
+        in_rounds: bool,
+        rng: np.random.Generator,
+    ):
         check_size(measurements, budget)
         (m, n), model = measurements.shape, measurements.model
         self.model, self.budget, self.in_rounds, self.rng = model, budget, in_rounds, rng
-        self.times, self.cells, self.spent = np.zeros(n, int), np.empty(0, np.intp), measurements.cost
+        self.times, self.cells, self.spent = (
+            np.zeros(n, int),
+            np.empty(0, np.intp),
+            measurements.cost,
+        )
         bought, entries = measurements.bought()
         # One column cannot tell the rows' effects from misfit, nor can a handful of entries.
         informed = np.sum(bought > 0) >= min(2, n) or entries.sum() >= m + n
-        self.fit = Posterior(measurements, rng, True) if informed and measurements.batches else None
+        self.fit = (
+            Posterior(measurements, rng, True)
+            if informed and measurements.batches
+            else None
+        )
         self.belief = Belief.from_fit(self.fit) if self.fit else Belief.from_model(model)
-        self.outlook = Outlook.from_fit(self.fit) if self.fit else Outlook.from_belief(self.belief, measurements)
+        self.outlook = (
+            Outlook.from_fit(self.fit)
+            if self.fit
+            else Outlook.from_belief(self.belief, measurements)
+        )
         # The cells that are skipped, or have been read with no noise; those with an entry.
         self.closed, self.precise = np.zeros((2, m, n), bool)
         for batch in measurements.batches:
             self.precise[batch.i, batch.j] |= batch.kind == ENTRY
-            self.closed[batch.i, batch.j] |= not (model.sigma_e if batch.kind == ENTRY else model.sigma_c)
-        suspects = np.flatnonzero((0 < self.outlook.precision) & (self.outlook.precision < FLOOR))
+            self.closed[batch.i, batch.j] |= not (
+                model.sigma_e if batch.kind == ENTRY else model.sigma_c
+            )
+        suspects = np.flatnonzero(
+            (0 < self.outlook.precision) & (self.outlook.precision < FLOOR)
+        )
         self.closed.flat[suspects], self.closed[*measurements.skipped] = False, True
         self.outlook.precision[self.closed] = 1e30  # they have no more to give
         # What is waiting is planned for as if it had come: also the rest of a begun column.
         waiting = measurements.outstanding
         self.bought = bought + np.bincount(waiting.columns, minlength=n)
         self.entries = entries + np.bincount(waiting.entries[1], minlength=n)
-        self.coming = (bought > 0) & (self.outlook.precision == 0).any(axis=0) & bool(measurements.waiting)
+        self.coming = (
+            (bought > 0)
+            & (self.outlook.precision == 0).any(axis=0)
+            & bool(measurements.waiting)
+        )
         self.coming[waiting.columns] = True
         self.closed[:, self.coming] |= model.sigma_c == 0
         self.closed[*waiting.entries] = self.precise[*waiting.entries] = True
@@ -134,19 +170,32 @@ class Plan:
 
     def for_error(self, columns: bool = True, kept: float = 0.0) -> Order:
         """The order for the least error, with no ``columns`` or some money ``kept`` back."""
-        owed, early = self.choose_columns(self.left() - kept) if columns else (self.owed(0), False)
+        owed, early = (
+            self.choose_columns(self.left() - kept) if columns else (self.owed(0), False)
+        )
         if owed and (self.fit or not early):
             estimate = self.rng.random(self.closed.shape)
-            if fit := self.fit:  # a cell chosen for its own reading would be chosen for its noise
+            if (
+                fit := self.fit
+            ):  # a cell chosen for its own reading would be chosen for its noise
                 estimate = np.inner(*fit.draws[-1].means)
                 estimate[fit.cells.where()] = fit.chain.expected
             allowed = (self.bought + self.times > 0) & ~self.closed & ~self.precise
-            self.add_entries(errands.checks(estimate, self.precise.sum(axis=0), allowed, owed))
+            self.add_entries(
+                errands.checks(estimate, self.precise.sum(axis=0), allowed, owed)
+            )
             # Until the columns have been tested, the fit cannot be relied on to aim.
-            early |= bool(self.in_rounds and len(self.cells) and self.fit and not len(self.fit.cells.overlaps))
+            early |= bool(
+                self.in_rounds
+                and len(self.cells)
+                and self.fit
+                and not len(self.fit.cells.overlaps)
+            )
         if not early:
             count, once = self.share(self.left() - kept), self.model.sigma_e == 0
-            self.cells = np.r_[self.cells, aim(self.outlook, count, ~self.closed, once, self.rng)]
+            self.cells = np.r_[
+                self.cells, aim(self.outlook, count, ~self.closed, once, self.rng)
+            ]
         return self.order()
 
     def for_largest(self, top: int) -> Order:
@@ -165,13 +214,20 @@ class Plan:
     def order(self) -> Order:
         """What has been planned so far."""
         n, model, fit = len(self.times), self.model, self.fit
-        cost = float(self.times.sum() * model.column_cost + len(self.cells) * model.entry_cost)
+        cost = float(
+            self.times.sum() * model.column_cost + len(self.cells) * model.entry_cost
+        )
         error = fit.cells.scale * self.outlook.variance() ** 0.5 if fit else None
-        return Order(np.repeat(np.arange(n), self.times), np.divmod(self.cells, n), cost, error)
+        return Order(
+            np.repeat(np.arange(n), self.times), np.divmod(self.cells, n), cost, error
+        )
 
     def left(self) -> float:
         """The money that is left, with no rounding error against it."""
-        cost = self.times.sum() * self.model.column_cost + len(self.cells) * self.model.entry_cost
+        cost = (
+            self.times.sum() * self.model.column_cost
+            + len(self.cells) * self.model.entry_cost
+        )
         return max(0.0, float(self.budget - cost + 1e-13 * cost))
 
     def share(self, money: float) -> int:
@@ -195,9 +251,14 @@ class Plan:
     def add_entries(self, cells: Array) -> None:
         """Add as many of these cells as the money buys."""
         cells = cells[: affordable(self.left(), self.model.entry_cost)]
-        self.cells, (cells, times) = np.r_[self.cells, cells], np.unique(cells, return_counts=True)
+        self.cells, (cells, times) = (
+            np.r_[self.cells, cells],
+            np.unique(cells, return_counts=True),
+        )
         self.closed.flat[cells], self.precise.flat[cells] = self.model.sigma_e == 0, True
-        self.outlook.add(*np.divmod(cells, len(self.times)), self.outlook.entry_noise / times)
+        self.outlook.add(
+            *np.divmod(cells, len(self.times)), self.outlook.entry_noise / times
+        )
 
     def rate(self, money: float) -> float:
         """What an entry removes from the summed variance, among the best that money buys."""
@@ -211,9 +272,16 @@ class Plan:
         columns = min(len(whole), whole.sum() + more)
         if self.fit and len(self.fit.cells.overlaps):
             # What an entry is worth at the end: by how much a tenth more money would help.
-            total, m = max(1, (self.budget + self.spent) / self.model.entry_cost), len(self.closed)
-            forecast = partial(best_count, self.belief, self.model, m, self.bought, self.entries)
-            gain = forecast(self.budget)[1] - forecast(1.1 * self.budget + 0.1 * self.spent)[1]
+            total, m = (
+                max(1, (self.budget + self.spent) / self.model.entry_cost),
+                len(self.closed),
+            )
+            forecast = partial(
+                best_count, self.belief, self.model, m, self.bought, self.entries
+            )
+            gain = (
+                forecast(self.budget)[1] - forecast(1.1 * self.budget + 0.1 * self.spent)[1]
+            )
             wanted = errands.checks_wanted(self.fit, columns, max(10 * gain / total, FLOOR))
             count = max(count, min(wanted, total / 4))
         count = min(count, columns * len(self.closed)) * bool(self.model.sigma_c)
@@ -224,7 +292,12 @@ class Plan:
 
         Returns how many entries are to test them, and whether more columns are to follow.
         """
-        model, bought, entries, (m, n) = self.model, self.bought, self.entries, self.closed.shape
+        model, bought, entries, (m, n) = (
+            self.model,
+            self.bought,
+            self.entries,
+            self.closed.shape,
+        )
         if not (affordable(money, model.column_cost) and self.useful.any()):
             return self.owed(0), False
         # With no entries, the columns that have been bought least are all alike.
@@ -240,7 +313,10 @@ class Plan:
             fewer, worse = forecast(rest)
             dear = worse - error > max(PREMIUM * m * n * self.belief.variance, error / 10)
             if dear and not (self.fit and self.fit.doubts().max() > 0.5):
-                owed, rest = affordable(money, model.entry_cost, count * model.column_cost), money
+                owed, rest = (
+                    affordable(money, model.entry_cost, count * model.column_cost),
+                    money,
+                )
             else:
                 count = fewer
         # In rounds, at most double the columns, and near the planned number slow down.
@@ -251,12 +327,19 @@ class Plan:
         times[best] = spread_over(bought[best], count)
         if self.fit and entries.any() and not early:
             # The forecast takes the columns to be alike, and overlooks a far larger one.
-            left, gains = rest - count * model.column_cost, gains * (times == 0) * self.useful
+            left, gains = (
+                rest - count * model.column_cost,
+                gains * (times == 0) * self.useful,
+            )
             large = np.argsort(-gains)[: affordable(max(0.0, left), model.column_cost)]
-            times[large[gains[large] > self.rate(rest) / model.entry_cost * model.column_cost]] += 1
+            times[
+                large[gains[large] > self.rate(rest) / model.entry_cost * model.column_cost]
+            ] += 1
         if not early:  # where an entry costs more than a column, there may be change
             paid = times.sum() * model.column_cost
             paid += affordable(money, model.entry_cost, paid) * model.entry_cost
-            times[best] += spread_over((bought + times)[best], affordable(money, model.column_cost, paid))
+            times[best] += spread_over(
+                (bought + times)[best], affordable(money, model.column_cost, paid)
+            )
         self.add_columns(times)
         return min(owed, self.owed(self.times.sum())), early and self.times.any()

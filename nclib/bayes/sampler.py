@@ -63,10 +63,12 @@ class Chain:
 
     def tiles(self, weights: Array) -> Tiles:
         """What the factors are regressed on."""
-        return self.cells.tiled(weights), self.cells.tiled(weights * (self.y - self.drift()))
+        return self.cells.tiled(weights), self.cells.tiled(
+            weights * (self.y - self.drift())
+        )
 
-    def sweep(self, exact: bool = True) -> Array:
-        """Draw the unknowns, with the misfit integrated out, and return the residuals."""
+    def sweep(self, exact: bool = True) -> None:
+        """Draw the unknowns, with the misfit integrated out."""
         turn, self.sweeps, misfit = self.sweeps % TURNS, self.sweeps + 1, self.misfit()
         tiles = self.tiles(weights := 1 / (self.noise + misfit))
         for axis, side in (1, self.V), (0, self.U):
@@ -74,8 +76,7 @@ class Chain:
             regress(self.cells, self.U, self.V, tiles, axis, self.rng)
         self._draw_drifts(weights)
         fit = self.fit()
-        gaps = self.y - fit
-        given = misfit, self.noise, gaps**2, exact, self.rng
+        given = misfit, self.noise, (self.y - fit) ** 2, exact, self.rng
         if turn < 2 and self.spread:
             index, prior = self.cells.index[turn], (0.0, self.spread)
             change = rescale(self.levels[turn], prior, index, *given)
@@ -85,7 +86,6 @@ class Chain:
         self.size = max(self.size * change[0], FLOOR)
         if turn == 2 and len(self.cells.pairs):
             self._draw_instrument(fit, misfit * change)
-        return gaps
 
     def inspect(self, last: bool) -> None:
         """Decide which readings are wild, by what their row or column predicts without them.
@@ -99,13 +99,18 @@ class Chain:
             L, R = (with_ones(U.X), V.mean) if axis else (with_ones(U.mean), V.X)
             X = L if axis else R[:, 1:]
             a, b, _ = triangle(X.shape[1])
-            pair = np.linalg.inv(side.precision.T)[:, a, b] * (2 - (a == b)), X[:, a] * X[:, b]
+            pair = (
+                np.linalg.inv(side.precision.T)[:, a, b] * (2 - (a == b)),
+                X[:, a] * X[:, b],
+            )
             fits.append(cells.products(L, R) + self.drift())
             doubts.append(cells.products(pair[axis], pair[1 - axis]))
         gaps, doubt = self.y - np.where(np.greater(*doubts), *fits), np.maximum(*doubts)
         rest = np.maximum(1 - weights * doubt, FLOOR**0.5)
         self.expected = self.y - gaps / rest
-        self.instrument = screen(self.instrument, cells, self.expected, misfit + doubt / rest, last)
+        self.instrument = screen(
+            self.instrument, cells, self.expected, misfit + doubt / rest, last
+        )
         self.y, self.noise = self.instrument.merge(cells)
 
     def _draw_drifts(self, weights: Array) -> None:
@@ -114,7 +119,9 @@ class Chain:
         for axis in sorted(self.drifts):
             size, dense = self.drifts.pop(axis)[0], np.zeros((2, m, n))
             dense[:, *cells.where()] = weights, weights * (self.y - self.fit())
-            scale = np.ones(m) if axis else np.interp(range(n), cells.lines[1], self.V.scale)
+            scale = (
+                np.ones(m) if axis else np.interp(range(n), cells.lines[1], self.V.scale)
+            )
             W, WY = dense.mT if axis else dense
             size, X = draw_drift(size, scale, W, WY, self.rng)
             self.drifts[axis] = size, X.T if axis else X
@@ -123,14 +130,21 @@ class Chain:
         """Bought columns follow a new line, so their own readings fit as well as before."""
         cells, V, old = self.cells, self.V, self.instrument
         effects, row = np.zeros((2, cells.shape[1])), V.tightness[0]
-        effects[:, cells.lines[1]] = (V.X - V.centre) @ row / row[0], row[0] * cells.bought / V.scale
+        effects[:, cells.lines[1]] = (
+            (V.X - V.centre) @ row / row[0],
+            row[0] * cells.bought / V.scale,
+        )
         new = draw_line(old, cells, fit, misfit, effects, self.rng)
         ratio = new.slope / old.slope
-        shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[cells.lines[1]]
+        shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[
+            cells.lines[1]
+        ]
         if moved := shifts.any():
             V.X = V.X * np.where(cells.bought, ratio, 1)[:, None]
             V.X[:, 0] += shifts * cells.bought
-        self.instrument = draw_noise(new, cells, self.fit() if moved else fit, misfit, self.rng)
+        self.instrument = draw_noise(
+            new, cells, self.fit() if moved else fit, misfit, self.rng
+        )
         if moved or (self.instrument.noise != old.noise).any():
             self.y, self.noise = self.instrument.merge(cells)
 
@@ -163,7 +177,11 @@ def rescale(
         )
         information += 1 / prior[1] + 1 / STRIDE + 0 * z
         move = np.clip((score - z / prior[1]) / information, -STRIDE, STRIDE)
-        return loss + z**2 / prior[1] / 2, x + pace * move, (pace * (2 - pace) / information) ** 0.5
+        return (
+            loss + z**2 / prior[1] / 2,
+            x + pace * move,
+            (pace * (2 - pace) / information) ** 0.5,
+        )
 
     here, mean, deviation = proposal(0 * now, misfit)
     if not exact:

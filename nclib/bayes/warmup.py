@@ -19,7 +19,9 @@ STAGES = 40  # at most
 SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplained variance
 
 
-def warm_up(cells: Cells, stage: int, spread: float, rng: np.random.Generator) -> tuple[Chain, bool]:
+def warm_up(
+    cells: Cells, stage: int, spread: float, rng: np.random.Generator
+) -> tuple[Chain, bool]:
     """A chain that has run in stages of so many sweeps, and whether it has settled."""
     chain, most = start(cells, rng), min(MAX_WIDTH, *cells.size)
     width = min(FIRST_WIDTH, most)
@@ -29,7 +31,10 @@ def warm_up(cells: Cells, stage: int, spread: float, rng: np.random.Generator) -
         widen(chain, width)
         for _ in range(stage * (1 + bool(chain.drifts))):  # drifts mix slowly
             chain.sweep(exact=False)
-        grow, noise = width < most and (not done or width < in_use(chain) + SPARE), chain.instrument.noise.min()
+        grow, noise = (
+            width < most and (not done or width < in_use(chain) + SPARE),
+            chain.instrument.noise.min(),
+        )
         if not (done and grow):
             chain.inspect(last=False)
         if grow:
