@@ -4,10 +4,9 @@ import numpy as np
 
 from nclib.bayes.forecast import spread_over
 from nclib.bayes.posterior import Posterior
-from nclib.bayes.priors import TRUST
 from nclib.core.validate import Array
 
-HANDFUL = 8  # entries in bought columns; they show a gain or an offset that matters
+HANDFUL = 8, 24  # entries in bought columns: to show a gross fault; any that matters
 
 
 def checks_wanted(fit: Posterior, columns: int, rate: float) -> int:
@@ -19,26 +18,25 @@ def checks_wanted(fit: Posterior, columns: int, rate: float) -> int:
     (line, offsets, _), (entry, column) = fit.doubts(), fit.chain.instrument.noise
     noise = entry + 1 / (1 / fit.chain.size + 1 / column)
     each = np.sqrt(fit.cells.shape[0] * noise / rate)
-    line = each * np.sqrt(2 * columns * max(line, 1 - TRUST))
+    line = each * np.sqrt(2 * columns * line)
     return int(
-        max(line, offsets * max(each, 1) * columns, HANDFUL * (1 + 2 * fit.doubts().max()))
+        max(line, offsets * max(each, 1) * columns, np.interp(fit.doubts().max(), (0, 1), HANDFUL))
     )
 
 
 def checks(estimate: Array, held: Array, allowed: Array, count: int) -> Array:
-    """Allowed cells, by pairs, first in the columns that have ``held`` fewest.
+    """Allowed cells, first in the columns that have ``held`` fewest.
 
-    A line is measured best at its ends, so a pair is a column's highest and lowest cell.
+    A line is measured best at its ends, so they are a column's highest and lowest by turns.
     """
     n, found = estimate.shape[1], [np.empty(0, np.intp)]
     columns = np.flatnonzero(allowed.any(axis=0))
     columns = columns[np.argsort(-np.ptp(estimate[:, columns], axis=0), kind="stable")]
-    times = 2 * spread_over(held[columns] // 2, -(-count // 2) * bool(len(columns)))
-    for j, k in zip(columns, times):
+    for j, k in zip(columns, spread_over(held[columns], count * bool(len(columns)))):
         rows = np.flatnonzero(allowed[:, j])
-        rows, places = rows[np.argsort(estimate[rows, j])], np.arange(min(k, len(rows)))
-        found.append(rows[np.where(places % 2, places // 2, ~(places // 2))] * n + j)
-    return np.concatenate(found)[:count]
+        rows, turns = rows[np.argsort(estimate[rows, j])], np.arange(min(k, len(rows)))
+        found.append(rows[np.where((j + held[j] + turns) % 2, turns // 2, ~(turns // 2))] * n + j)
+    return np.concatenate(found)
 
 
 def contenders(fit: Posterior, top: int, allowed: Array, count: int, once: bool) -> Array:

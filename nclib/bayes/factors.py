@@ -42,7 +42,8 @@ class Side:
         steps = (Y - links[..., None] * Y[np.arange(-1, lines - 1)]) / variances[
             ..., None
         ] ** 0.5
-        roots = np.linalg.cholesky(steps.mT @ steps + np.diag([MEAN_WEIGHT] + [FACTOR] * K))
+        scatter = steps.mT @ steps * (1 + FLOOR * np.eye(K + 1))
+        roots = np.linalg.cholesky(scatter + np.diag([MEAN_WEIGHT] + [FACTOR] * K))
         if anew:
             logs = np.log(roots.diagonal(0, 1, 2))
             odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2) - freedom * logs[

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nclib.bayes.instrument import FEWEST
 from nclib.bayes.posterior import Posterior
 from nclib.bayes.warmup import MAX_WIDTH
 from nclib.core.completion import Completion, ConvergenceWarning, InstrumentWarning
@@ -122,9 +123,9 @@ def _report(posterior: Posterior) -> dict[str, Any]:
 
 def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
     cells, (line, offsets, noise) = posterior.cells, posterior.doubts()
-    if cells.rough.any() and not len(cells.overlaps):
+    if cells.rough.any() and len(cells.overlaps) < FEWEST:
         yield (
-            "no cell has been read both in a column and as an entry, so the columns are "
+            "too few cells have been read both in a column and as an entry, so the columns are "
             "taken on trust: a wrong gain or offset would not show in the standard errors"
         )
     for name, values in ("entries", ~cells.rough), ("columns' values", cells.rough):

@@ -18,6 +18,7 @@ from nclib.core.validate import Array
 # The most cells that judge the calibration. They show a fault of a fifth of the noise;
 # more would only convict the model, of its approximations.
 JURY = 400
+FEWEST = 3  # that can judge it: a line goes through any two, though one were wild
 GLARING = 4  # a variance this many times what it should be is not put down to chance
 
 
@@ -66,23 +67,24 @@ class Instrument:
 def first_look(cells: Cells) -> Instrument:
     """Where the sampler starts: without the values that are far beyond their kind, and with
     the least-squares line if the columns are glaringly unlike the entries."""
-    wild, middle, spread = [np.empty(0, np.intp)], 0.0, 0.0
+    wild = [_repeats(cells, cells.value, cells.value**2, cells.noise)[1]]
     for kind in filter(len, map(np.flatnonzero, (~cells.rough, cells.rough))):
         some = cells.value[kind[:: 1 + len(kind) // SAMPLE]]
         middle, spread = units(some)
-        limit = max(_limits((some - middle) ** 2)[1], CHANCE**2)
+        limit = _limits((some - middle) ** 2)[1]
         wild.append(kind[(cells.value[kind] - middle) ** 2 > limit])
     span = spread or 1.0, middle
     now = Instrument(cells.noise, np.zeros(cells.shape[1]), np.hstack(wild), span)
-    at = now.sound(cells.overlaps)
+    if len(at := now.sound(cells.overlaps)) < FEWEST:
+        return now
     x, y = cells.value[at], cells.value[at + 1]
-    if len(at) > 2 and np.ptp(x) and np.ptp(y):
-        gain = np.cov(x, y)[0, 1] / x.var(ddof=1)
-        left = np.var(y - gain * x, ddof=2) + FLOOR * gain**2
-        if gain and np.mean((y - x) ** 2) > GLARING * max(left, cells.noise.sum()):
-            noise, shift = np.array([cells.noise[0], left / gain**2]), np.mean(x - y / gain)
-            return replace(now, noise=noise, slope=1 / gain, shift=shift)
-    return now
+    dx, dy = x - x.mean(), y - y.mean()
+    gain = (dx @ dy + span[0]) / (dx @ dx + 1)  # one more cell says that the spreads match
+    left = np.sum((dy - gain * dx) ** 2) / (len(at) - 2)
+    if not gain or np.mean((y - x) ** 2) <= GLARING * max(left, cells.noise.sum()):
+        return now
+    noise = cells.noise[0] + np.array([0, left / gain**2])
+    return replace(now, noise=noise, slope=1 / gain, shift=np.mean(x - y / gain))
 
 
 def draw_line(
@@ -98,7 +100,7 @@ def draw_line(
     ``effects`` has how far each column stands above what its factors suggest, and the
     precision of that.
     """
-    if not len(at := now.sound(cells.overlaps)):
+    if len(at := now.sound(cells.overlaps)) < FEWEST:
         return now
     cell, (y, noise) = cells.cell[at], now.read(cells, at + 1)
     # The factors take the noise out of a reading, but only if they fit far better than it.
@@ -117,10 +119,10 @@ def draw_line(
         (1 - 1 / GLARING) * weights @ (share**2 * noise) / now.slope / spread
     )
     # And then the line, which is as stated, near that, or in any units.
-    lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, 0, -1]])[
+    lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, Z[:, 2].mean(), -1]])[
         :, None, :, None
     ]
-    widths = np.array([0, priors.DRIFTED, 1])[:, None, None, None]
+    widths = np.array([0, *priors.LINE])[:, None, None, None]
     P = np.eye(2) + widths**2 * G[:, :2, :2]
     moves = np.linalg.solve(P, -widths * G[:, :2] @ lines)
     lines = lines + widths * np.eye(3, 2) @ moves
@@ -176,12 +178,13 @@ def draw_noise(
     gap = np.bincount(group, gaps[again] / noise[again]) * variance
     share = _share(gap, misfit[cell], variance)
     errors = gaps[again] - rng.normal(share * gap, np.sqrt(share * variance))[group]
+    blame = np.clip(cells.noise[0] / cells.noise.sum(), *priors.BLAME)
     for kind in np.unique(1 * cells.rough[again]):
         own, most = (
             errors[cells.rough[again] == kind],
             squares[rough != 2 - 2 * kind].mean(),
         )
-        guess = priors.NOISE_WEIGHT * np.clip(cells.noise[kind], most / GLARING**2, most)
+        guess = priors.NOISE_WEIGHT * most * (blame, 1 - blame)[kind]
         drawn = (guess + own @ own) / rng.chisquare(priors.NOISE_WEIGHT + len(own))
         # Noise cannot be more than all that the factors leave unexplained.
         stated[kind] = min(drawn, GLARING * most, np.mean(gaps[cells.rough == kind] ** 2))
@@ -196,38 +199,43 @@ def screen(
     A wild reading drags its row and column along, which hides it. So the worst of each line
     is left out on suspicion, unless this look is the ``last``, and is judged at the next.
     """
-    (y, noise), pairs = now.read(cells), cells.pairs
-    gaps, variances = y - fit[cells.cell], misfit[cells.cell]
-    sizes = gaps**2 / (variances + now.noise.max())
-    # Where a cell has other readings, they join the fit in saying what to expect.
-    again = np.union1d(pairs, pairs + 1)
-    group, p = cells.cell[again], ~np.isin(again, now.wild) / noise[again]
-    others, pull = (np.bincount(group, x)[group] - x for x in (p, p * gaps[again]))
-    variances[again] /= 1 + variances[again] * others
-    gaps[again] -= variances[again] * pull
-    scores, kinds, limits = gaps**2 / (variances + noise), 1 * cells.rough, np.zeros((2, 3))
-    kinds[again] = 2
-    for kind in np.flatnonzero(np.bincount(kinds)):
-        limits[:, kind] = _limits(scores[kinds == kind])
-    agreed = pairs[
-        (y[pairs] - y[pairs + 1]) ** 2 < CHANCE**2 * (noise[pairs] + noise[pairs + 1])
-    ]
-    scores[agreed] = scores[agreed + 1] = 0
-    far = np.flatnonzero(scores > np.maximum(limits[0], CHANCE**2)[kinds])
+    y, noise = now.read(cells)
+    squares = (y - fit[cells.cell]) ** 2
+    scores, limits = squares / (misfit[cells.cell] + noise), np.zeros((2, 2))
+    for kind in {int(cells.rough.min()), int(cells.rough.max())}:
+        limits[:, kind] = _limits(scores[cells.rough == kind])
+    agreed, refuted = _repeats(cells, y, squares, now.noise)
+    scores[agreed] = 0
+    far = np.flatnonzero(scores > np.where(cells.rough, *limits[0, ::-1]))
     old = np.isin(far, now.wild)
     new = far[~old & (not last)]
-    new = new[np.argsort(-sizes[new])]
+    new = new[np.argsort(-scores[new])]
     for index in cells.index:
         new = new[np.sort(np.unique(index[cells.cell[new]], return_index=True)[1])]
-    return replace(
-        now, wild=np.union1d(far[old & (scores[far] > limits[1, kinds[far]])], new)
-    )
+    kept = far[old & (scores[far] > limits[1, 1 * cells.rough[far]])]
+    return replace(now, wild=np.unique(np.hstack([kept, new, refuted])))
+
+
+def _repeats(cells: Cells, y: Array, squares: Array, noise: Array) -> tuple[Array, Array]:
+    """The readings that a repeat bears out; and those that one refutes.
+
+    Of two that differ far more than other repeats do, it is the one with larger ``squares``.
+    """
+    pairs, rough = cells.pairs, 1 * cells.rough[[cells.pairs, cells.pairs + 1]]
+    scores = (y[pairs] - y[pairs + 1]) ** 2 / np.minimum(noise, cells.noise)[rough].sum(axis=0)
+    kinds, apart = rough.sum(axis=0), scores > CHANCE**2
+    agreed = np.r_[pairs[~apart], pairs[~apart] + 1]
+    for alike in (kinds == kind for kind in np.unique(kinds)):
+        apart[alike] &= scores[alike] > priors.WILD[0] ** 2 * tail(scores[alike])[0]
+    worse = pairs + (squares[pairs + 1] > squares[pairs])
+    return agreed, np.setdiff1d(worse[apart], agreed)
 
 
 def _limits(squares: Array) -> tuple[float, float]:
     """The squares past which a reading is suspected, and wild. Heavy tails reach further."""
     high, low = np.add(tail(squares), FLOOR)
-    return 2 * high, high * np.clip(high / low, *priors.WILD) ** 2
+    wild = high * np.clip(high / low, *priors.WILD) ** 2
+    return max(2 * high, CHANCE**2), max(wild, CHANCE**2)
 
 
 def _share(gap: Array, misfit: Array, noise: Array) -> Array:

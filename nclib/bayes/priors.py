@@ -37,12 +37,15 @@ DRIFT_LIKENESS = 0.8  # a drift fades within a few lines; what reaches further i
 # The chance that each thing said of the instrument is so: that the columns have gain 1 and
 # offset 0; that none has an offset of its own; that the noise levels are as stated.
 TRUST = 0.9
-# If not, the columns' line is as likely to be off by about this much as to be in any units.
-DRIFTED = 0.2
+# If not, even odds that the line is near the stated one, or near the one that gives the
+# columns the matrix's mean and spread, whatever their units. These are the two deviations.
+LINE = 0.2, 0.5
 OFFSETS = np.geomspace(
     0.03, 30, 13
 )  # the columns' own offsets have one of these deviations
-NOISE_WEIGHT = 2  # a refuted noise level still counts as so many repeats
+# If the noise is not as stated, its stated split between entries and columns still counts
+# as so many repeats, with the entries' share held to a range in case the units were mixed.
+NOISE_WEIGHT, BLAME = 2, (0.05, 0.3)
 
 # Real misfit has heavier tails than a Gaussian, so wildness is relative. Up to this share
 # of the readings may be wild. One is, if it is 3 times as far out as all the rest, or up to

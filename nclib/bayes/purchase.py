@@ -9,7 +9,7 @@ from nclib.bayes.aiming import Outlook, aim
 from nclib.bayes.fit import check_measurements
 from nclib.bayes.forecast import Belief, best_count, spread_over
 from nclib.bayes.posterior import Posterior
-from nclib.bayes.priors import FLOOR
+from nclib.bayes.priors import FLOOR, TRUST
 from nclib.core import validate
 from nclib.core.model import affordable
 from nclib.core.readings import ENTRY, Order
@@ -18,6 +18,7 @@ from nclib.measuring.measurements import Measurements
 
 MAX_CELLS = 5_000_000
 MAX_READINGS = 25_000_000
+TESTING = 0.02  # the share of the money that tests the columns, as long as they pass
 PILOT = 6  # columns in a first round
 PREMIUM = (
     0.01  # the most error, as a share of the variance, that testing the columns may add
@@ -268,23 +269,18 @@ class Plan:
 
     def owed(self, more: int) -> int:
         """How many more cells to read both ways, if so many ``more`` columns are bought."""
-        whole, count = self.bought > 0, errands.HANDFUL
-        columns = min(len(whole), whole.sum() + more)
-        if self.fit and len(self.fit.cells.overlaps):
+        whole, model, m = self.bought > 0, self.model, len(self.closed)
+        columns, total = min(len(whole), whole.sum() + more), self.budget + self.spent
+        count = min(TESTING * total / model.entry_cost, columns // 2)
+        count = np.clip(count, *errands.HANDFUL)
+        if self.fit and total and self.fit.doubts().max() > 1 - TRUST:
             # What an entry is worth at the end: by how much a tenth more money would help.
-            total, m = (
-                max(1, (self.budget + self.spent) / self.model.entry_cost),
-                len(self.closed),
-            )
-            forecast = partial(
-                best_count, self.belief, self.model, m, self.bought, self.entries
-            )
-            gain = (
-                forecast(self.budget)[1] - forecast(1.1 * self.budget + 0.1 * self.spent)[1]
-            )
-            wanted = errands.checks_wanted(self.fit, columns, max(10 * gain / total, FLOOR))
-            count = max(count, min(wanted, total / 4))
-        count = min(count, columns * len(self.closed)) * bool(self.model.sigma_c)
+            forecast = partial(best_count, self.belief, model, m, self.bought, self.entries)
+            gain = forecast(self.budget)[1] - forecast(self.budget + total / 10)[1]
+            rate = max(gain * model.entry_cost / (total / 10), FLOOR)
+            wanted = errands.checks_wanted(self.fit, columns, rate)
+            count = max(count, min(wanted, total / model.entry_cost / 4))
+        count = min(count, columns * m) * bool(model.sigma_c)
         return max(0, int(count - self.precise[:, whole].sum()))
 
     def choose_columns(self, money: float) -> tuple[int, bool]:
