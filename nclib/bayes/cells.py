@@ -107,7 +107,7 @@ class Cells:
 
 def tail(x: Array) -> tuple[float, float]:
     """The largest of ``x`` but for as many as could be wild; and but for ten times that."""
-    few = min(max(2, int(WILD_SHARE * len(x))), len(x) // 4)
+    few = min(max(2, int(WILD_SHARE * len(x))), len(x) // 8)
     places = len(x) - 1 - np.array([few, min(10 * few, len(x) // 2)])
     high, low = np.partition(x, places)[places].tolist()
     return high, low

@@ -35,7 +35,7 @@ def checks(estimate: Array, held: Array, allowed: Array, count: int) -> Array:
     for j, k in zip(columns, spread_over(held[columns], count * bool(len(columns)))):
         rows = np.flatnonzero(allowed[:, j])
         rows, turns = rows[np.argsort(estimate[rows, j])], np.arange(min(k, len(rows)))
-        found.append(rows[np.where((j + held[j] + turns) % 2, turns // 2, ~(turns // 2))] * n + j)
+        found.append(rows[np.where((len(found) + held[j] + turns) % 2, turns // 2, ~(turns // 2))] * n + j)
     return np.concatenate(found)
 
 

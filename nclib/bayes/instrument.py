@@ -108,16 +108,15 @@ def draw_line(
     said = (fit[cell] + share * (y - fit[cell]) - now.shift - now.offsets[j]) / now.slope
     weights, (spread, middle) = 1 / (now.noise[0] + share * noise), now.span
     Z = np.stack([(said - middle) / spread, np.ones(len(at)), cells.value[at]], axis=1)
+    # The noise that this leaves in the regressor would flatten the slope, by a known share.
+    x, extra = now.slope * (said - said.mean()), (1 - 1 / GLARING) * weights @ (share**2 * noise)
+    Z[:, 2] += x * extra / max(weights @ x**2, GLARING * extra)
     # Integrate out the columns' own offsets, for each size of them.
     sizes = np.append(0, priors.OFFSETS)
     sums = np.stack([np.bincount(j, weights * z, len(now.offsets)) for z in Z.T], axis=1)
     means, blur = sums / (sums[:, 1:2] + FLOOR**3), 1 + np.outer(sizes**2, sums[:, 1])
     within = Z - means[j]
     G = within.T * weights @ within + means.T * (sums[:, 1] / blur)[:, None] @ means
-    # The noise that is left in the regressor would flatten the slope, by a known amount.
-    G[:, [0, 2], [2, 0]] += (
-        (1 - 1 / GLARING) * weights @ (share**2 * noise) / now.slope / spread
-    )
     # And then the line, which is as stated, near that, or in any units.
     lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, Z[:, 2].mean(), -1]])[
         :, None, :, None
@@ -150,44 +149,36 @@ def draw_noise(
     now: Instrument, cells: Cells, fit: Array, misfit: Array, rng: np.random.Generator
 ) -> Instrument:
     """Whether repeats differ as much as was stated; and if not, the two noise levels."""
-    pairs, stated = (
-        now.sound(cells.pairs),
-        np.maximum(cells.noise * [1, now.slope**2], FLOOR),
-    )
+    pairs = now.sound(cells.pairs)
+    stated = np.maximum(cells.noise * [1, now.slope**2], FLOOR)
     squares = (now.read(cells, pairs)[0] - now.read(cells, pairs + 1)[0]) ** 2 + FLOOR
-    rough = 1 * cells.rough[pairs] + cells.rough[pairs + 1]
-    total = np.sum(squares / ((2 - rough) * stated[0] + rough * stated[1]))
-    # Otherwise they are off by a factor, whose prior is inverse chi-squared with one degree.
-    n, total = np.array([len(pairs), total]) * JURY / max(JURY, len(pairs))
-    other = (
-        lgamma((1 + n) / 2)
-        - lgamma(1 / 2)
-        + (n * np.log(2) - (1 + n) * np.log1p(total)) / 2
-    )
-    free, chances = choose(np.log(_trusting(2)) + [-total / 2, other], rng)
+    kinds = 1 * cells.rough[pairs] + cells.rough[pairs + 1]  # 0, 1 or 2 columns' readings
+    scores, odds = squares / ((2 - kinds) * stated[0] + kinds * stated[1]), np.zeros(2)
+    for alike in (scores[kinds == kind] for kind in np.unique(kinds)):
+        # The alternative is that they are off by a factor, inverse chi-squared of 1 degree.
+        n = min(len(alike), JURY)
+        other = n * np.log(2) - (1 + n) * np.log1p(n * alike.mean()) - np.log(np.pi)
+        odds += -n * alike.mean() / 2, other / 2 + lgamma((1 + n) / 2)
+    free, chances = choose(odds + np.log(_trusting(2)), rng)
     doubts = *now.doubts[:2], chances[1]
-    if not free or not n:
+    # In other units, nothing says which of them the stated noise was in.
+    if not len(pairs) or (not free and 1 / GLARING < abs(now.slope) < GLARING):
         return replace(now, noise=stated, doubts=doubts)
     # Draw the true values of those cells. The readings' errors then show, each by its kind.
     again, (y, noise) = np.union1d(pairs, pairs + 1), now.read(cells)
-    (cell, group), gaps = (
-        np.unique(cells.cell[again], return_inverse=True),
-        y - fit[cells.cell],
-    )
-    variance = 1 / np.bincount(group, 1 / noise[again])
+    cell, group = np.unique(cells.cell[again], return_inverse=True)
+    gaps, variance = y - fit[cells.cell], 1 / np.bincount(group, 1 / noise[again])
     gap = np.bincount(group, gaps[again] / noise[again]) * variance
     share = _share(gap, misfit[cell], variance)
     errors = gaps[again] - rng.normal(share * gap, np.sqrt(share * variance))[group]
     blame = np.clip(cells.noise[0] / cells.noise.sum(), *priors.BLAME)
     for kind in np.unique(1 * cells.rough[again]):
-        own, most = (
-            errors[cells.rough[again] == kind],
-            squares[rough != 2 - 2 * kind].mean(),
-        )
-        guess = priors.NOISE_WEIGHT * most * (blame, 1 - blame)[kind]
-        drawn = (guess + own @ own) / rng.chisquare(priors.NOISE_WEIGHT + len(own))
+        parts = np.array([[0.5, blame, 0], [0, 1 - blame, 0.5]])[kind, kinds]
+        own, weight = errors[cells.rough[again] == kind], priors.NOISE_WEIGHT
+        total = weight * np.mean(parts * squares, where=parts > 0) + own @ own
         # Noise cannot be more than all that the factors leave unexplained.
-        stated[kind] = min(drawn, GLARING * most, np.mean(gaps[cells.rough == kind] ** 2))
+        most = np.mean(gaps[cells.rough == kind] ** 2) + FLOOR
+        stated[kind] = min(total / rng.chisquare(weight + len(own)), most)
     return replace(now, noise=np.maximum(stated, FLOOR), doubts=doubts)
 
 

@@ -20,12 +20,8 @@ MAX_CELLS = 5_000_000
 MAX_READINGS = 25_000_000
 TESTING = 0.02  # the share of the money that tests the columns, as long as they pass
 PILOT = 6  # columns in a first round
-PREMIUM = (
-    0.01  # the most error, as a share of the variance, that testing the columns may add
-)
-CONFIRM = (
-    0.25  # the share of the money that is kept for the contenders, if not all is screened
-)
+PREMIUM = 0.02  # the most error that testing them may add, as a share of the variance
+CONFIRM = 0.25  # the share of the money for the contenders, if not all can be screened
 
 
 def suggest(
