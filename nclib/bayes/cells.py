@@ -11,7 +11,7 @@ from nclib.measuring.measurements import Measurements
 
 TILE = 2**18  # cells at most in a tile, so that it stays in the processor's cache
 SAMPLE = 300_000  # readings: enough to learn whatever the lines have in common
-ENOUGH = 8  # cells with an entry, for them to say what units the matrix is in
+FEWEST = 3  # overlaps that can test the columns: a line fits any two, though one were wild
 
 
 class Cells:
@@ -32,11 +32,10 @@ class Cells:
             [b.kind != ENTRY for b in batches], [b.values.size for b in batches]
         )
         self._arrange(*map(np.concatenate, zip(*(b.flat() for b in batches))), rough)
-        some = np.s_[:: 1 + len(rough) // SAMPLE]
-        values, precise = self.value[some], ~self.rough[some]
-        self.centre, spread = units(values)
-        if len(np.unique(self.cell[some][precise])) >= ENOUGH:
-            self.centre, most = units(values[precise])  # entries seek out the extremes
+        self.centre, spread = units(self.value[:: 1 + len(rough) // SAMPLE])
+        gaps = np.abs(self.value[self.overlaps] - self.value[self.overlaps + 1])
+        if len(gaps) >= FEWEST and np.median(gaps) > spread / 2:
+            self.centre, most = units(self.value[~self.rough])  # the units may differ
             spread = float(np.clip(spread, most / 2, most or spread))
         sigmas = np.array([measurements.model.sigma_e, measurements.model.sigma_c])
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0

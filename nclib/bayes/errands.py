@@ -20,7 +20,11 @@ def checks_wanted(fit: Posterior, columns: int, rate: float) -> int:
     each = np.sqrt(fit.cells.shape[0] * noise / rate)
     line = each * np.sqrt(2 * columns * line)
     return int(
-        max(line, offsets * max(each, 1) * columns, np.interp(fit.doubts().max(), (0, 1), HANDFUL))
+        max(
+            line,
+            offsets * max(each, 1) * columns,
+            np.interp(fit.doubts().max(), (0, 1), HANDFUL),
+        )
     )
 
 
@@ -35,7 +39,11 @@ def checks(estimate: Array, held: Array, allowed: Array, count: int) -> Array:
     for j, k in zip(columns, spread_over(held[columns], count * bool(len(columns)))):
         rows = np.flatnonzero(allowed[:, j])
         rows, turns = rows[np.argsort(estimate[rows, j])], np.arange(min(k, len(rows)))
-        found.append(rows[np.where((len(found) + held[j] + turns) % 2, turns // 2, ~(turns // 2))] * n + j)
+        found.append(
+            rows[np.where((len(found) + held[j] + turns) % 2, turns // 2, ~(turns // 2))]
+            * n
+            + j
+        )
     return np.concatenate(found)
 
 

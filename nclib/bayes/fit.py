@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nclib.bayes.instrument import FEWEST
+from nclib.bayes.cells import FEWEST
 from nclib.bayes.posterior import Posterior
 from nclib.bayes.warmup import MAX_WIDTH
 from nclib.core.completion import Completion, ConvergenceWarning, InstrumentWarning

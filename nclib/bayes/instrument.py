@@ -10,7 +10,7 @@ from math import lgamma
 import numpy as np
 
 from nclib.bayes import priors
-from nclib.bayes.cells import SAMPLE, Cells, tail, units
+from nclib.bayes.cells import FEWEST, SAMPLE, Cells, tail, units
 from nclib.bayes.factors import choose
 from nclib.bayes.priors import CHANCE, FLOOR, TRUST
 from nclib.core.validate import Array
@@ -18,7 +18,6 @@ from nclib.core.validate import Array
 # The most cells that judge the calibration. They show a fault of a fifth of the noise;
 # more would only convict the model, of its approximations.
 JURY = 400
-FEWEST = 3  # that can judge it: a line goes through any two, though one were wild
 GLARING = 4  # a variance this many times what it should be is not put down to chance
 
 
@@ -102,35 +101,35 @@ def draw_line(
     """
     if len(at := now.sound(cells.overlaps)) < FEWEST:
         return now
-    cell, (y, noise) = cells.cell[at], now.read(cells, at + 1)
+    cell, (y, noise), (spread, middle) = cells.cell[at], now.read(cells, at + 1), now.span
     # The factors take the noise out of a reading, but only if they fit far better than it.
     j, share = cells.where(cell)[1], _share(y - fit[cell], GLARING * misfit[cell], noise)
-    said = (fit[cell] + share * (y - fit[cell]) - now.shift - now.offsets[j]) / now.slope
-    weights, (spread, middle) = 1 / (now.noise[0] + share * noise), now.span
-    Z = np.stack([(said - middle) / spread, np.ones(len(at)), cells.value[at]], axis=1)
-    # The noise that this leaves in the regressor would flatten the slope, by a known share.
-    x, extra = now.slope * (said - said.mean()), (1 - 1 / GLARING) * weights @ (share**2 * noise)
-    Z[:, 2] += x * extra / max(weights @ x**2, GLARING * extra)
+    said = fit[cell] + share * (y - fit[cell]) - now.shift - now.offsets[j]
+    weights, z = 1 / (now.noise[0] + share * noise), (said / now.slope - middle) / spread
+    # The noise that is left in the regressor would flatten the line, by a known share.
+    kept = np.average(share**2 * noise, weights=weights) + FLOOR
+    reach = max(np.average((said - said.mean()) ** 2, weights=weights), kept)
+    x = cells.value[at] + (1 - 1 / GLARING) * kept / reach * (said - said.mean())
     # Integrate out the columns' own offsets, for each size of them.
-    sizes = np.append(0, priors.OFFSETS)
+    Z, sizes = np.stack([z, np.ones(len(at)), x], axis=1), np.append(0, priors.OFFSETS)
     sums = np.stack([np.bincount(j, weights * z, len(now.offsets)) for z in Z.T], axis=1)
     means, blur = sums / (sums[:, 1:2] + FLOOR**3), 1 + np.outer(sizes**2, sums[:, 1])
     within = Z - means[j]
     G = within.T * weights @ within + means.T * (sums[:, 1] / blur)[:, None] @ means
+    # Cells that were chosen for their readings, such as a screen's hits, were chosen for
+    # their noise too. Integrate out a false tilt and lift, of the size that this can give.
+    unit = now.slope * spread
+    B = kept / reach / 2 * np.array([[unit, 0], [-unit * z.mean(), reach**0.5], [0, 0]])
+    G = G - G @ B @ np.linalg.solve(Q := np.eye(2) + B.T @ G @ B, B.T @ G)
     # And then the line, which is as stated, near that, or in any units.
-    lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, Z[:, 2].mean(), -1]])[
-        :, None, :, None
-    ]
-    widths = np.array([0, *priors.LINE])[:, None, None, None]
+    lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, x.mean(), -1]])
+    lines, widths = lines.reshape(3, 1, 3, 1), np.reshape([0, *priors.LINE], (3, 1, 1, 1))
     P = np.eye(2) + widths**2 * G[:, :2, :2]
     moves = np.linalg.solve(P, -widths * G[:, :2] @ lines)
     lines = lines + widths * np.eye(3, 2) @ moves
-    misses = (lines.mT @ G @ lines + moves.mT @ moves)[..., 0, 0]
-    misses = (misses + np.log(blur).sum(axis=1)) * min(1, JURY / len(at))
-    odds = (
-        np.log(np.outer(*map(_trusting, misses.shape)))
-        - (misses + np.linalg.slogdet(P)[1]) / 2
-    )
+    misses = (lines.mT @ G @ lines + moves.mT @ moves)[..., 0, 0] + np.log(blur).sum(axis=1)
+    misses = misses * min(1, JURY / len(at)) + np.linalg.slogdet(P @ Q)[1]
+    odds = np.log(np.outer(*map(_trusting, misses.shape))) - misses / 2
 
     pick, chances = choose(odds, rng)
     free, k = divmod(pick, len(sizes))
@@ -213,7 +212,9 @@ def _repeats(cells: Cells, y: Array, squares: Array, noise: Array) -> tuple[Arra
     Of two that differ far more than other repeats do, it is the one with larger ``squares``.
     """
     pairs, rough = cells.pairs, 1 * cells.rough[[cells.pairs, cells.pairs + 1]]
-    scores = (y[pairs] - y[pairs + 1]) ** 2 / np.minimum(noise, cells.noise)[rough].sum(axis=0)
+    scores = (y[pairs] - y[pairs + 1]) ** 2 / np.minimum(noise, cells.noise)[rough].sum(
+        axis=0
+    )
     kinds, apart = rough.sum(axis=0), scores > CHANCE**2
     agreed = np.r_[pairs[~apart], pairs[~apart] + 1]
     for alike in (kinds == kind for kind in np.unique(kinds)):
