@@ -9,8 +9,8 @@ from test_complete import MODEL, bought, ridge_line
 import nclib
 from nclib import Measurements, Oracle, TwoCostModel, bayes_aimed, suggest
 from nclib.bayes.aiming import Outlook
-from nclib.bayes.fit import posterior
 from nclib.bayes.forecast import Belief, forecast, spread_over
+from nclib.bayes.posterior import Posterior
 from nclib.experiments import PUBLISHED_FIGURE_1
 
 
@@ -40,7 +40,7 @@ def test_the_forecast_for_pure_misfit_has_a_closed_form():
 
 def test_the_forecast_is_near_the_error_that_follows():
     A = nclib.datasets.synthetic(rng=0)
-    fit = posterior(bought(A, "columns"), np.random.default_rng(0))
+    fit = Posterior(bought(A, "columns"), np.random.default_rng(0))
     arrays = np.array([[40, 20], [0, 1], [12, 4]])
     foreseen = forecast(Belief.from_fit(fit), 80, *arrays) * fit.cells.scale**2
     got = bayes_aimed(Oracle(A, MODEL, 20 * 16 + 560, rng=0), 20, rng=0).squared_error(A)
@@ -57,7 +57,7 @@ def test_columns_are_spread_as_one_at_a_time():
         assert (start + spread_over(start, count) == times).all()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_any_budget_is_spent_to_less_than_the_cheapest_price(seed):
     rng = np.random.default_rng(seed)

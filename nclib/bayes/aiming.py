@@ -161,7 +161,7 @@ def draw(gains: Array, size: int, allowed: Array, rng: np.random.Generator) -> A
             break
     chance *= rows[:, None]
     chance *= columns
-    clocks = rng.exponential(size=m * n) / chance.ravel()
+    clocks = rng.exponential(size=m * n) / (chance.ravel() + 1e-300)
     clocks[~allowed.ravel()] = np.inf
     return np.argpartition(clocks, size - 1)[:size]
 

@@ -26,12 +26,15 @@ class Cells:
     tile, so that a cross, or a sparse pattern, costs far less than the whole matrix.
     """
 
+    value: Array
+    overlaps: Array
+
     def __init__(self, measurements: Measurements):
         self.shape, batches = measurements.shape, measurements.batches
         rough = np.repeat(
             [b.kind != ENTRY for b in batches], [b.values.size for b in batches]
         )
-        self._arrange(*map(np.concatenate, zip(*(b.flat() for b in batches))), rough)
+        self._arrange(rough, *map(np.concatenate, zip(*(b.flat() for b in batches))))
         self.centre, spread = units(self.value[:: 1 + len(rough) // SAMPLE])
         gaps = np.abs(self.value[self.overlaps] - self.value[self.overlaps + 1])
         if len(gaps) >= FEWEST and np.median(gaps) > spread / 2:
@@ -50,10 +53,10 @@ class Cells:
         ]
         turns, few = np.maximum(late[0][i], late[1][j]), copy(self)
         kept = turns <= np.partition(turns, SAMPLE)[SAMPLE]
-        few._arrange(i[kept], j[kept], self.value[kept], self.rough[kept])
+        few._arrange(self.rough[kept], i[kept], j[kept], self.value[kept])
         return few
 
-    def _arrange(self, i: Array, j: Array, value: Array, rough: Array) -> None:
+    def _arrange(self, rough: Array, i: Array, j: Array, value: Array) -> None:
         counts = np.bincount(i), np.bincount(j)
         self.lines = tuple(np.flatnonzero(count) for count in counts)
         m, n = self.size = tuple(map(len, self.lines))

@@ -28,28 +28,32 @@ def checks_wanted(fit: Posterior, columns: int, rate: float) -> int:
     )
 
 
-def checks(estimate: Array, held: Array, allowed: Array, count: int) -> Array:
+def checks(
+    fit: Posterior | None, held: Array, allowed: Array, count: int, rng: np.random.Generator
+) -> Array:
     """Allowed cells, first in the columns that have ``held`` fewest.
 
     A line is measured best at its ends, so they are a column's highest and lowest by turns.
+    A cell's own reading has no say in that, or it would be chosen for its noise.
     """
-    n, found = estimate.shape[1], [np.empty(0, np.intp)]
+    estimate, found = rng.random(allowed.shape), [np.empty(0, np.intp)]
+    if fit:
+        estimate = np.inner(*fit.draws[-1].means)
+        estimate[fit.cells.where()] = fit.chain.expected
     columns = np.flatnonzero(allowed.any(axis=0))
     columns = columns[np.argsort(-np.ptp(estimate[:, columns], axis=0), kind="stable")]
     for j, k in zip(columns, spread_over(held[columns], count * bool(len(columns)))):
         rows = np.flatnonzero(allowed[:, j])
         rows, turns = rows[np.argsort(estimate[rows, j])], np.arange(min(k, len(rows)))
-        found.append(
-            rows[np.where((len(found) + held[j] + turns) % 2, turns // 2, ~(turns // 2))]
-            * n
-            + j
-        )
+        low = (len(found) + held[j] + turns) % 2
+        found.append(rows[np.where(low, turns // 2, ~(turns // 2))] * len(held) + j)
     return np.concatenate(found)
 
 
 def contenders(fit: Posterior, top: int, allowed: Array, count: int, once: bool) -> Array:
     """The cells where an entry is likeliest to move its cell into or out of the ``top``."""
-    cells, found, noise = np.flatnonzero(allowed), [], fit.chain.instrument.noise[0]
+    found: list[int] = []
+    cells, noise = np.flatnonzero(allowed), fit.chain.instrument.noise[0]
     mean, std = fit.mean().to_dense() / fit.cells.scale, fit.std() / fit.cells.scale
     border = np.sort(mean, axis=None)[-top - 1 :][:2].mean()
     gaps, variance = np.abs(mean - border).flat[cells], std.flat[cells] ** 2 + 1e-100

@@ -35,7 +35,7 @@ class Side:
         return link, (1 - link**2) * self.scale
 
     def draw_prior(self, anew: bool, rng: np.random.Generator) -> None:
-        """The likeness ``anew``, with the rest integrated out; the tightness; the centre."""
+        """Maybe the likeness ``anew``, with the rest integrated out; then the rest."""
         options = LIKENESS if anew else np.array([self.likeness])
         (lines, K), (links, variances) = self.X.shape, self.links(options[:, None])
         Y, freedom, pick = with_ones(self.X), lines + K + FREEDOM, 0
@@ -78,9 +78,8 @@ class Side:
                 h = h + self.tightness @ near[:, half]
             middle, jolt = gaussians(gram[..., half], h, rng)
             mean[:, half] = middle
-            X[:, half] = (
-                middle + swing * (middle - X[:, half]) + (1 - swing**2) ** 0.5 * jolt
-            )
+            jolt *= (1 - swing**2) ** 0.5
+            X[:, half] = middle + swing * (middle - X[:, half]) + jolt
         self.X, self.mean = X.T + self.centre, mean.T + self.centre
 
 

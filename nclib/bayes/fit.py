@@ -18,31 +18,37 @@ from nclib.measuring.measurements import Measurements
 def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
     """Estimate a matrix from any pattern of columns and entries, with standard errors.
 
-    The matrix is modelled as an effect for each row and each column, plus Gaussian
-    factors, plus an independent misfit whose size varies by row and by column. The number
-    of factors, the priors and the misfit are learned by variational Bayes, and the result
-    is the approximate posterior mean. Where the factors explain little, that is near the
-    readings in the cells that were measured, and near the mean in the others.
+    The model has Gaussian factors, which may vary smoothly along the rows or the columns,
+    and a misfit whose size varies by row and by column. The instrument is taken to be as
+    stated, unless cells that were read twice say otherwise; the precise entries set the
+    scale. A Gibbs sampler learns all of it, and the result is the posterior mean.
 
     Parameters
     ----------
     measurements
-        The readings. Their noise levels are taken from its model.
+        The readings, with the noise levels that were stated for them.
     rng
-        Seed or generator for the starting guess.
+        Seed or generator for the sampler.
 
     Returns
     -------
     Completion
-        Its :meth:`~Completion.std` has the standard errors. Its ``chosen`` has ``factors``
-        (how many were kept, beside the two effects) and ``misfit`` (a standard deviation).
-        Past 100 million cells, scattered entries inform the factors but not the misfit of
-        their own cells, so that the result stays small.
+        With :meth:`~Completion.std` and :meth:`~Completion.draws`. Its ``chosen`` has:
+
+        - ``factors``: how many are in use, beside an effect for each column;
+        - ``misfit``: a standard deviation, of what they leave unexplained;
+        - ``row_likeness``, ``column_likeness``: the correlations of neighbouring lines;
+        - ``gain``, ``offset``, ``column_offsets``: a value in column ``j`` reads
+          ``gain * truth + offset + column_offsets[j]``;
+        - ``sigma_e``, ``sigma_c``: the noise levels, each in its own readings' units;
+        - ``suspects``: the ``(row, column)`` of each wild reading. These were left out.
 
     Warns
     -----
+    InstrumentWarning
+        If the instrument is not as stated, or the readings cannot test it.
     ConvergenceWarning
-        If the fit is still improving when it runs out of sweeps.
+        If the warm-up does not settle, or all 64 factors are in use.
 
     Examples
     --------
@@ -62,17 +68,11 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
     posterior = Posterior(measurements, np.random.default_rng(rng))
     chosen = _report(posterior)
     if not posterior.settled:
-        warnings.warn(
-            "the sampler was still improving at the end of its warm-up",
-            ConvergenceWarning,
-            2,
-        )
+        text = "the sampler was still improving at the end of its warm-up"
+        warnings.warn(text, ConvergenceWarning, 2)
     if posterior.used == MAX_WIDTH < min(posterior.cells.size):
-        warnings.warn(
-            f"all {MAX_WIDTH} factors are in use, which is the limit: any more count as misfit",
-            ConvergenceWarning,
-            2,
-        )
+        text = f"the limit of {MAX_WIDTH} factors is reached: any more count as misfit"
+        warnings.warn(text, ConvergenceWarning, 2)
     for text in _cautions(posterior, chosen):
         warnings.warn(text, InstrumentWarning, 2)
     return replace(
@@ -97,14 +97,10 @@ def check_measurements(measurements: Measurements) -> None:
 def _report(posterior: Posterior) -> dict[str, Any]:
     """What has been learned, in the readings' own units."""
     looks = [draw.instrument for draw in posterior.draws]
-    unit, centre, (rows, columns) = (
-        posterior.cells.scale,
-        posterior.cells.centre,
-        posterior.variances(),
-    )
-    slope, shift, *noise = np.median(
-        [(x.slope, x.shift, *x.noise) for x in looks], axis=0
-    ).tolist()
+    unit, centre = posterior.cells.scale, posterior.cells.centre
+    rows, columns = posterior.variances()
+    found = np.median([(x.slope, x.shift, *x.noise) for x in looks], axis=0)
+    slope, shift, *noise = found.tolist()
     likeness = np.median([draw.likeness for draw in posterior.draws], axis=0).tolist()
     own = posterior.doubts()[1] > 0.5
     return {
@@ -125,13 +121,13 @@ def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
     cells, (line, offsets, noise) = posterior.cells, posterior.doubts()
     if cells.rough.any() and len(cells.overlaps) < FEWEST:
         yield (
-            "too few cells have been read both in a column and as an entry, so the columns are "
-            "taken on trust: a wrong gain or offset would not show in the standard errors"
+            "the columns are taken on trust, since too few of their cells have been read "
+            "as entries too: a wrong gain or offset would not show in the standard errors"
         )
     for name, values in ("entries", ~cells.rough), ("columns' values", cells.rough):
         if values.sum() > 2 and not np.ptp(cells.value[values]):
             yield f"all the {name} are equal: the instrument may be stuck"
-    if line > 0.5:
+    if line > 0.5 and found["gain"] != 1:
         yield (
             f"the columns read about {found['gain']:.3g} times the entries' value, "
             f"{found['offset']:+.3g}. The estimate corrects for that."

@@ -209,7 +209,7 @@ def screen(
 def _repeats(cells: Cells, y: Array, squares: Array, noise: Array) -> tuple[Array, Array]:
     """The readings that a repeat bears out; and those that one refutes.
 
-    Of two that differ far more than other repeats do, it is the one with larger ``squares``.
+    Of two that differ far more than other repeats do, the larger ``squares`` is refuted.
     """
     pairs, rough = cells.pairs, 1 * cells.rough[[cells.pairs, cells.pairs + 1]]
     scores = (y[pairs] - y[pairs + 1]) ** 2 / np.minimum(noise, cells.noise)[rough].sum(
@@ -224,14 +224,14 @@ def _repeats(cells: Cells, y: Array, squares: Array, noise: Array) -> tuple[Arra
 
 
 def _limits(squares: Array) -> tuple[float, float]:
-    """The squares past which a reading is suspected, and wild. Heavy tails reach further."""
+    """The squares past which a reading is suspected, and past which it is wild."""
     high, low = np.add(tail(squares), FLOOR)
     wild = high * np.clip(high / low, *priors.WILD) ** 2
     return max(2 * high, CHANCE**2), max(wild, CHANCE**2)
 
 
 def _share(gap: Array, misfit: Array, noise: Array) -> Array:
-    """The share of a residual that is misfit. A glaring one shows that its cell has more."""
+    """The share of a residual that is misfit. A glaring one shows more of it."""
     misfit = np.maximum(misfit, gap**2 / GLARING - noise)
     return misfit / (misfit + noise)
 

@@ -25,11 +25,9 @@ LINE_WORK = 15  # a line's regression costs as much as this many readings
 STAGE = 0.12  # of the warm-up, as a share of the sweeps kept
 ROUGH = 0.1  # the share of the sweeps that a plan needs
 LARGE = 2_000_000  # readings; past this, all but the factors is learned on a sample
-WIDTHS = 4.0 ** np.arange(-3, 4)  # a measured cell's misfit has one of these many variances
-ROUNDS, PIECE = (
-    30,
-    20_000,
-)  # of expectation-maximisation for their weights; on so many cells
+WIDTHS = 4.0 ** np.arange(-3, 4)  # multiples of the misfit's variance, for a seen cell
+ROUNDS = 30  # of expectation-maximisation, for their weights
+PIECE = 20_000  # cells: enough to fit those weights, and few enough for the cache
 
 
 class Draw(NamedTuple):
@@ -58,7 +56,7 @@ class Posterior:
         count = np.clip(WORK / (len(few.cell) + LINE_WORK * sum(few.size)), *SWEEPS)
         stage = max(TURNS, int(count * effort**0.5 * STAGE))
         self.chain, self.settled = warm_up(few, stage, spread, rng)
-        self.used, self.draws = in_use(self.chain), []
+        self.used, self.draws = in_use(self.chain), list[Draw]()
         if few is not cells:
             self.chain, self.draws = _spread_out(self.chain, cells)
         elif self.chain.drifts:
@@ -88,14 +86,18 @@ class Posterior:
     def mean(self) -> Completion:
         """The posterior mean. Averaging the sides' means, not their draws, steadies it."""
         cells, (m, n), count = self.cells, self.cells.shape, len(self.draws)
-        own, (i, j) = self._own()[1], cells.where()
         L, R = map(np.hstack, zip(*(draw.means for draw in self.draws)))
+        share, own = self._own()[:2]
+        own -= cells.products(L[cells.lines[0]], R[cells.lines[1]] / count)
+        own *= share
+        del share
+        i, j = cells.where()
         rows, columns = np.bincount(i, minlength=m) == n, np.bincount(j, minlength=n) == m
         crossed = (rows[i] | columns[j]).all() and rows.sum() + columns.sum() < min(m, n)
         if m * n <= (MAX_DRIFT if crossed else validate.MAX_DENSE):
             A = (L @ R.T + sum(draw.drift for draw in self.draws)) / count
             A[i, j] += own
-            return Completion.from_dense(cells.centre + cells.scale * A)
+            return Completion.from_dense(cells.centre + cells.scale * cells.value.any() * A)
         # Too large to multiply out: the leading factors, and the whole lines' own misfit.
         Q, T = np.linalg.qr(R)
         turn = np.linalg.eigh(T @ (L.T @ L) @ T.T)[1][:, -2 * L.shape[1] // count :]
@@ -120,7 +122,7 @@ class Posterior:
         return self.cells.scale * np.sqrt((second - first**2 / count) / (count - 1))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """Whole matrices: from the kept draws in any order, and then from further sweeps."""
+        """Whole matrices: from the kept draws, and if need be from further sweeps."""
         chain = deepcopy(self.chain, {id(self.cells): self.cells, id(self.chain.rng): rng})
 
         def draw(place: int) -> Draw:
@@ -138,29 +140,34 @@ class Posterior:
         return found
 
     def _matrices(self, draws: Iterable[Draw]) -> Iterator[tuple[Array, Array]]:
-        """The matrix given each draw, less the misfit's surprise; and the variance of that."""
-        at, (share, _, own) = self.cells.where(), self._own()
+        """The mean and the variance of the matrix, given each draw."""
+        cells, at, (share, _, own) = self.cells, self.cells.where(), self._own()
+        size = 1 + (cells.centre / cells.scale) ** 2
         for draw in draws:
             A, variances = np.inner(*draw.factors) + draw.drift, np.outer(*draw.variances)
-            A[at] += share * (draw.instrument.merge(self.cells)[0] - A[at])
+            A[at] += share * (draw.instrument.merge(cells)[0] - A[at])
+            for lines, seen in zip((variances, variances.T), cells.lines):
+                if len(seen) == 1:  # nothing shows how lines differ, so allow their size
+                    lines += size
             variances[at] = own
             yield A, variances
 
     def _own(self) -> tuple[Array, Array, Array]:
-        """The share of each seen cell's residual that is misfit; that part; its variance.
+        """For each seen cell: the share of its residual that is misfit; its reading, less
+        the drift; and the variance of that misfit.
 
         Spiky misfit is better told from noise than Gaussian misfit is. So here it is a
         mixture of Gaussians of several widths, with weights fitted to the residuals.
         """
         cells, count, (rows, columns) = self.cells, len(self.draws), self.variances()
-        gaps, squares, noise = (np.zeros(len(cells.index[0])) for _ in range(3))
+        values, squares, noise = (np.zeros(len(cells.index[0])) for _ in range(3))
         for (L, R), _, drift, _, instrument, _ in self.draws:
             y, variance = instrument.merge(cells)
             noise += np.divide(variance, count, out=variance)
             del variance
+            y -= drift[cells.where()] if isinstance(drift, np.ndarray) else 0
+            values += y / count
             y -= cells.products(L[cells.lines[0]], R[cells.lines[1]])
-            y -= drift[cells.where()] if np.ndim(drift) else 0
-            gaps += y / count
             squares += np.square(y, out=y) / count
             del y
 
@@ -177,12 +184,12 @@ class Posterior:
             weights *= np.mean(sample / (weights @ sample), axis=1)
         for part in (np.s_[k : k + PIECE] for k in range(0, len(noise), PIECE)):
             odds, shares = likelihoods(part)
-            share, square = (
-                weights @ (odds * x) / (weights @ odds) for x in (shares, shares**2)
-            )
-            noise[part] = share * noise[part] + abs(square - share**2) * gaps[part] ** 2
-            squares[part], gaps[part] = share, share * gaps[part]
-        return squares, gaps, noise
+            odds *= weights[:, None] / (weights @ odds)
+            share = np.sum(odds * shares, axis=0)
+            doubt = np.sum(odds * (shares - share) ** 2, axis=0) * squares[part]
+            noise[part] = np.minimum(share * noise[part] + doubt, noise[part])
+            squares[part] = share
+        return squares, values, noise
 
 
 def _extend(chain: Chain) -> Draw:
@@ -192,18 +199,9 @@ def _extend(chain: Chain) -> Draw:
     known = chain.variances()
     rows, columns = (np.full(size, x.mean()) for size, x in zip(cells.shape, known))
     rows[cells.lines[0]], columns[cells.lines[1]] = known
-    drift, likeness = (
-        sum(x for _, x in chain.drifts.values()),
-        (chain.U.likeness, chain.V.likeness),
-    )
-    return Draw(
-        (with_ones(U), V),
-        (with_ones(L), R),
-        drift,
-        (rows, columns),
-        chain.instrument,
-        likeness,
-    )
+    drift = sum(x for _, x in chain.drifts.values())
+    matrix = (with_ones(U), V), (with_ones(L), R), drift, (rows, columns)
+    return Draw(*matrix, chain.instrument, (chain.U.likeness, chain.V.likeness))
 
 
 def _bridge(
@@ -214,10 +212,8 @@ def _bridge(
         return side.X, side.mean
     K = len(side.centre)
     W, (Y, jolts) = np.zeros((size, 1)), np.zeros((2, size, 3 * K))
-    W[lines], Y[lines, : 2 * K] = (
-        priors.FLOOR**-2,
-        np.c_[side.X, side.mean] - np.tile(side.centre, 2),
-    )
+    W[lines] = priors.FLOOR**-2
+    Y[lines, : 2 * K] = np.c_[side.X - side.centre, side.mean - side.centre]
     jolts[:, 2 * K :] = rng.normal(0, side.scale.mean() ** 0.5, (size, K))
     draw, mean, noise = np.hsplit(smooth(side.likeness, 1.0, W, W * Y, jolts)[0], 3)
     noise = np.linalg.solve(np.linalg.cholesky(side.tightness).T, noise.T).T

@@ -19,7 +19,7 @@ LIKENESS = np.array([0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999])
 # A chain's covariance is inverse-Wishart, with the fewest degrees of freedom beyond its
 # size that give it a mean. That mean is this small multiple of the identity, so that a
 # factor which the readings do not ask for adds little.
-FREEDOM, FACTOR = 2, 0.2
+FREEDOM, FACTOR = 2, 0.05
 MEAN_WEIGHT = 0.01  # a chain's mean is all but free: its prior counts as so many lines
 # Columns in the same units differ by about this variance in the log of their variances,
 # through their factors. Only what is beyond it is taken for a difference of scale.

@@ -88,7 +88,7 @@ class Chain:
             self._draw_instrument(fit, misfit * change)
 
     def inspect(self, last: bool) -> None:
-        """Decide which readings are wild, by what their row or column predicts without them.
+        """Find the wild readings, by what their row or column predicts without them.
 
         Whichever of the two regressions is the less sure of a cell speaks for it.
         """
@@ -99,10 +99,8 @@ class Chain:
             L, R = (with_ones(U.X), V.mean) if axis else (with_ones(U.mean), V.X)
             X = L if axis else R[:, 1:]
             a, b, _ = triangle(X.shape[1])
-            pair = (
-                np.linalg.inv(side.precision.T)[:, a, b] * (2 - (a == b)),
-                X[:, a] * X[:, b],
-            )
+            covariances = np.linalg.inv(side.precision.T)[:, a, b] * (2 - (a == b))
+            pair = covariances, X[:, a] * X[:, b]
             fits.append(cells.products(L, R) + self.drift())
             doubts.append(cells.products(pair[axis], pair[1 - axis]))
         gaps, doubt = self.y - np.where(np.greater(*doubts), *fits), np.maximum(*doubts)
@@ -119,21 +117,17 @@ class Chain:
         for axis in sorted(self.drifts):
             size, dense = self.drifts.pop(axis)[0], np.zeros((2, m, n))
             dense[:, *cells.where()] = weights, weights * (self.y - self.fit())
-            scale = (
-                np.ones(m) if axis else np.interp(range(n), cells.lines[1], self.V.scale)
-            )
+            scales = np.interp(range(n), cells.lines[1], self.V.scale), np.ones(m)
             W, WY = dense.mT if axis else dense
-            size, X = draw_drift(size, scale, W, WY, self.rng)
+            size, X = draw_drift(size, scales[axis], W, WY, self.rng)
             self.drifts[axis] = size, X.T if axis else X
 
     def _draw_instrument(self, fit: Array, misfit: Array) -> None:
         """Bought columns follow a new line, so their own readings fit as well as before."""
         cells, V, old = self.cells, self.V, self.instrument
         effects, row = np.zeros((2, cells.shape[1])), V.tightness[0]
-        effects[:, cells.lines[1]] = (
-            (V.X - V.centre) @ row / row[0],
-            row[0] * cells.bought / V.scale,
-        )
+        effects[0, cells.lines[1]] = (V.X - V.centre) @ row / row[0]
+        effects[1, cells.lines[1]] = row[0] * cells.bought / V.scale
         new = draw_line(old, cells, fit, misfit, effects, self.rng)
         ratio = new.slope / old.slope
         shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[
@@ -162,9 +156,9 @@ def rescale(
     """Multipliers for some factors of the ``misfit``, of which ``index`` gives each cell's.
 
     The factors are log-normal, and ``squares`` are of Gaussians of variance misfit plus
-    noise. The step is Fisher scoring with noise added, kept or refused by Metropolis's rule.
-    Far from the posterior that rule refuses whole steps, so half of them are shortened.
-    A step that is not ``exact`` goes straight to the mean of that proposal.
+    noise. The step is Fisher scoring with noise added, kept or refused by Metropolis's
+    rule. Far from the posterior that rule refuses whole steps, so half of them are
+    shortened. A step that is not ``exact`` is plain Fisher scoring.
     """
     pace = min(1, 2 * rng.random()) if exact else 1
 
@@ -175,7 +169,7 @@ def rescale(
             (y.sum() if index is None else np.bincount(index, y)) / 2
             for y in (np.log(totals) + ratios, shares * (ratios - 1), shares**2)
         )
-        information += 1 / prior[1] + 1 / STRIDE + 0 * z
+        information += 1 / prior[1] + 1 / STRIDE
         move = np.clip((score - z / prior[1]) / information, -STRIDE, STRIDE)
         return (
             loss + z**2 / prior[1] / 2,

@@ -4,7 +4,7 @@ import numpy as np
 
 from nclib.bayes import priors
 from nclib.bayes.cells import Cells, tail
-from nclib.bayes.factors import Side, strengths
+from nclib.bayes.factors import Side, regress, strengths
 from nclib.bayes.instrument import first_look
 from nclib.bayes.priors import FLOOR
 from nclib.bayes.sampler import Chain
@@ -14,7 +14,9 @@ FIRST_WIDTH, MAX_WIDTH = 3, 64  # factors: at first so few that a drift can clai
 SPARE = 2  # their number grows by half, until so many are left unused
 FAINT = 0.01  # a factor with less than this share of the misfit's variance is not in use
 MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix, so larger ones have none
-ORDERED = 0.85  # a drift is worth its time if neighbours differ by less than this share
+# A drift is worth its time if neighbours differ by less than this share of what others do,
+# and less than this share of its lines has been seen, so that there are gaps to bridge.
+ORDERED, WHOLE = 0.85, 0.9
 STAGES = 40  # at most
 SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplained variance
 
@@ -28,20 +30,19 @@ def warm_up(
     for done in range(STAGES):
         # The levels wait until the first stage is over, or they would hide a wild reading.
         before, chain.spread = chain.size + chain.drifting(), spread * (done > 0)
+        align(chain)
         widen(chain, width)
         for _ in range(stage * (1 + bool(chain.drifts))):  # drifts mix slowly
             chain.sweep(exact=False)
-        grow, noise = (
-            width < most and (not done or width < in_use(chain) + SPARE),
-            chain.instrument.noise.min(),
-        )
+        grow = width < most and (not done or width < in_use(chain) + SPARE)
+        noise = chain.instrument.noise.min()
         if not (done and grow):
             chain.inspect(last=False)
         if grow:
             width = min(width + max(FIRST_WIDTH, width // 2), most)
         elif done and chain.size + chain.drifting() + noise > SETTLED * (before + noise):
             break
-    widen(chain, width)
+    align(chain)
     for _ in range(stage):
         chain.sweep(exact=False)
     if len(chain.instrument.wild):
@@ -66,32 +67,47 @@ def start(cells: Cells, rng: np.random.Generator) -> Chain:
     V = Side(means[:, None], cells.lines[1], scale)
     chain = Chain(cells, rng, U, V, np.exp(usual), [np.ones(m), np.ones(n)], instrument)
     for axis in (0, 1) if np.prod(cells.shape) <= MAX_DRIFT else ():
-        if ordered(cells, (y - means[j]) * weights / scale[j] ** 0.5, axis, rng):
+        whole = len(y) > WHOLE * cells.shape[axis] * cells.size[1 - axis]
+        if not whole and ordered(
+            cells, (y - means[j]) * weights / scale[j] ** 0.5, axis, rng
+        ):
             chain.drifts[axis] = chain.size / 10, np.zeros(cells.shape)
     return chain
 
 
 def ordered(cells: Cells, z: Array, axis: int, rng: np.random.Generator) -> bool:
-    """Whether a line's values differ much less from the next ones than if it were shuffled."""
+    """Whether a line's values are much nearer the next ones than if it were shuffled."""
     along, line = cells.index[axis], cells.index[1 - axis]
     steps = [np.diff(z[np.argsort(line + x)]) for x in (along / len(z), rng.random(len(z)))]
     near, far = np.abs(steps)[:, np.diff(np.sort(line)) == 0]
     return bool(np.sum(ORDERED * far - near) > np.linalg.norm(far - near))
 
 
-def widen(chain: Chain, width: int) -> None:
-    """Put every vector at its mean, and add factors along the residuals' leading directions.
+def align(chain: Chain) -> None:
+    """Undo two things that the sampler alone would take thousands of sweeps to.
 
-    A direction that no reading sees is filled by the prior, and the prior is then drawn to
-    fit it. Without the first step, the sampler would take very long to wear that down.
+    A direction that no reading sees is filled by the prior, which is then drawn to fit it:
+    so put every vector at its mean. And the two arms of a cross can settle on different
+    coordinates, with only the corner to object: so fit its rows from that corner alone.
     """
-    cells, U, V, j = chain.cells, chain.U, chain.V, chain.cells.index[1]
+    cells, U, V, (i, j) = chain.cells, chain.U, chain.V, chain.cells.index
     U.X, V.X, chain.sweeps = U.mean, V.mean, 0
+    rows, columns = (np.bincount(x) > WHOLE * k for x, k in zip((i, j), cells.size[::-1]))
+    if U.X.size and columns.any() and (arm := rows[i] & ~columns[j]).any():
+        weights = 1 / (chain.noise + chain.misfit())
+        for axis, kept in (0, ~arm), (1, True):
+            regress(cells, U, V, chain.tiles(weights * kept), axis, chain.rng)
+            U.X, V.X = U.mean, V.mean
+
+
+def widen(chain: Chain, width: int) -> None:
+    """Add factors along the residuals' leading directions."""
+    cells, U, V, j = chain.cells, chain.U, chain.V, chain.cells.index[1]
     if width == U.X.shape[1]:
         return
     z = (chain.y - chain.fit()) / np.sqrt(chain.noise + chain.misfit())
     limit = tail(np.abs(z))[0]  # or one wild reading would get a factor of its own
-    # The fullest columns lead, or the two arms of a cross would settle on different factors.
+    # The fullest columns lead, since they show the rows' factors best.
     Z = cells.tiled(np.clip(z, -limit, limit) * (np.bincount(j) / len(U.X))[j])
     L, R = (chain.rng.standard_normal((size, width - U.X.shape[1])) for size in cells.size)
     for _ in range(4):  # subspace iteration

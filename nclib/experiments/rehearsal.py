@@ -114,9 +114,8 @@ class Rehearsal:
             buy_entries(oracle, entries_left(oracle), rng)
         bought = oracle.measurements
         i, j = bought.to_frame().query(f"kind == '{ENTRY}'")[["row", "column"]].to_numpy().T
-        return Order(
-            np.repeat(np.arange(A.shape[1]), bought.bought()[0]), (i, j), oracle.spent
-        )
+        columns = np.repeat(np.arange(A.shape[1]), bought.bought()[0])
+        return Order(columns, (i, j), oracle.spent, self.ranking["error"][self.advice])
 
     def close_to_best(self) -> list[str]:
         """The methods within 2%, or two standard errors, of the best; that one first."""

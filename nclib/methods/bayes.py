@@ -6,7 +6,7 @@ import numpy as np
 
 from nclib.bayes.fit import complete
 from nclib.bayes.forecast import spread_over
-from nclib.bayes.purchase import Plan, check_size
+from nclib.bayes.plan import Plan, check_size
 from nclib.core import validate
 from nclib.core.completion import Completion
 from nclib.core.model import affordable
