@@ -7,7 +7,7 @@ import tempfile
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import bayes, builds, laboratory, numerics
+from benchmarks import bayes, builds, filling, instruments, laboratory, numerics, releases
 
 BENCHMARKS = {
     "solver": numerics.solver,
@@ -18,6 +18,13 @@ BENCHMARKS = {
     "bayes": numerics.bayes_and_plan,
     "aimed": bayes.aimed,
     "tables": bayes.tables,
+    "filling": filling.tables,
+    "faults": instruments.faults,
+    "largest": bayes.largest,
+    "forecasts": bayes.forecasts,
+    "ranks": bayes.ranks,
+    "ratings": releases.ratings,
+    "cross": releases.cross,
     "workers": numerics.workers,
     "saving": laboratory.saving,
     "build": builds.default,

@@ -2,6 +2,7 @@
 
 import os
 import tracemalloc
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 import nclib
+from benchmarks.filling import public_tables
+from benchmarks.instruments import by_hand, found_in_top, plate, search, synthetic
 from benchmarks.numerics import oracle, race, real
 from nclib.experiments import PUBLISHED_FIGURE_1, paper_setting, rehearse, sweep
 
@@ -27,7 +30,7 @@ def aimed():
     means = pd.concat(runs).groupby("budget")[["error", "coverage"]].mean()
     yield (
         "`bayes_aimed` at Figure 1's nine budgets, 30 fresh matrices each",
-        "at most half the published error; coverage of 85% to 95%",
+        "at most 0.45 of the published error; coverage of 85% to 95%",
         f"{span(means['error'] / published)} times; {span(means['coverage'], '.0%')}",
     )
 
@@ -66,4 +69,77 @@ def tables():
             "at most 1.15 times the best cross or plain columns; coverage of 80%",
             f"{ratios[0]:.2f} and {ratios[1]:.2f} times; "
             + span(pd.concat(rankings)["coverage"].dropna(), ".0%"),
+        )
+
+
+def problems():
+    """Two generated matrices, and the public tables at chapter 16's placeholders."""
+    yield "plate", *plate(100)
+    yield "synthetic", *synthetic(100)
+    for name, raw in public_tables():
+        A = nclib.datasets.fill_missing(raw)
+        yield (
+            name,
+            A,
+            nclib.TwoCostModel(1, len(A) / 5, A.std() / 20, A.std() / 5),
+            A.size / 8,
+        )
+
+
+def largest():
+    found = []
+    for _, A, model, _ in problems():
+        budget, counts = A.shape[1] * model.column_cost + 40, []
+        for seed in range(5):
+            ours, theirs = (nclib.Oracle(A, model, budget, rng=seed) for _ in range(2))
+            with warnings.catch_warnings(action="ignore"):
+                counts.append(
+                    [found_in_top(x, A) for x in (search(ours, seed), by_hand(theirs))]
+                )
+        found.append(np.mean(counts, axis=0))
+    ours, theirs = np.transpose(found)
+    yield (
+        f"The 20 largest cells of {len(found)} matrices, with all columns and 40 entries",
+        "at least as many as screening and confirming by hand",
+        f"{ours.mean():.1f} against {theirs.mean():.1f}; on one matrix, "
+        f"{span(ours - theirs, '+.1f')} more",
+    )
+
+
+def forecasts():
+    ratios = []
+    for _, A, model, budget in problems():
+        seller, rng, last = (
+            nclib.Oracle(A, model, budget, rng=0),
+            np.random.default_rng(1),
+            [],
+        )
+        while (
+            x := nclib.suggest(
+                seller.measurements, seller.remaining, in_rounds=True, rng=rng
+            )
+        ).cost:
+            seller.buy(x)
+            with warnings.catch_warnings(action="ignore"):
+                error = nclib.complete(seller.measurements, rng=rng).squared_error(A)
+            last += [x.error / np.sqrt(error / A.size)] if x.error else []
+        ratios.append(last)
+    every = np.concatenate(ratios)
+    yield (
+        f"`Order.error` over the error that followed, in {len(every)} rounds",
+        "",
+        f"median {np.median(every):.2f}; eight in ten from "
+        f"{span(np.quantile(every, [0.1, 0.9]))}; all from {span(every)}",
+    )
+
+
+def ranks():
+    for rank in 35, 50:
+        rng, model = np.random.default_rng(rank), nclib.TwoCostModel(1, 1, 0.05, 1)
+        A = rng.normal(size=(300, rank)) @ rng.normal(size=(rank, 250)) / rank**0.5
+        fit = nclib.bayes_entries(nclib.Oracle(A, model, 0.7 * A.size, rng), rng=rng)
+        yield (
+            f"`bayes_entries` on 70% of a 300 × 250 matrix of rank {rank}",
+            "finds the rank",
+            f"{fit.chosen['factors']} factors; {fit.squared_error(A) / A.size:.4f} of the variance",
         )

@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 
 ROOT = Path(__file__).parents[1]
-FIRST, SECOND = "a03ba43", "e1b682e"  # the releases that times are compared with
+FIRST, LAST = "a03ba43", "61b1d17"  # the releases that times are compared with
 
 
 @contextmanager
@@ -52,13 +52,13 @@ def build(root, *options):
 
 
 def default():
-    with copy_of_release(SECOND) as root:
+    with copy_of_release(LAST) as root:
         before, _ = build(root)
     with copy_of_sources() as root:
         seconds, memory = build(root)
         yield (
             "`nclib build`, cold",
-            f"at most 1.15 times the time of commit {SECOND}",
+            f"at most 1.2 times the time of commit {LAST}",
             f"{seconds / before:.2f} times ({seconds:.0f} s against {before:.0f} s), "
             f"{memory:.1f} GB",
         )

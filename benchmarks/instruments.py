@@ -95,8 +95,8 @@ def faults():
             yield (
                 f"`bayes_aimed` on 20 of `{problem.__name__}`; fault: {name}",
                 "at most twice the ideal error; " * limited + "coverage of 80% to 95%",
-                f"{error / ideal:.2f} times; {coverage:.0%} (least {min(x[1] for x in runs):.0%}); "
-                f"a warning in {warned:.0%}",
+                f"{error / ideal:.2f} times; {coverage:.0%} "
+                f"(least {min(x[1] for x in runs):.0%}); a warning in {warned:.0%}",
             )
 
 

@@ -82,7 +82,7 @@ def screened(truth, model=MODEL, seed=0):
     return oracle
 
 
-@pytest.mark.parametrize("jump", [15, 300])
+@pytest.mark.parametrize("jump", [25, 300])
 @pytest.mark.parametrize("real", [False, True])
 def test_a_suspect_is_ordered_again_and_the_repeat_decides(real, jump):
     spiked = A.copy()

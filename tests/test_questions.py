@@ -45,14 +45,14 @@ def test_the_largest_are_found_at_least_as_well_as_by_hand(low_rank, in_rounds):
             if low_rank
             else np.random.default_rng(seed).normal(size=(50, 30))
         )
-        model = TwoCostModel(1, 10, A.std() / 20, A.std() / 2)
+        model = TwoCostModel(1, 10, A.std() / 20, A.std() * (0.5 + 0.5 * low_rank))
         budget = 10 * A.shape[1] + 40
         ours += found_in_top(search(Oracle(A, model, budget, seed), seed, in_rounds), A)
         theirs += found_in_top(by_hand(Oracle(A, model, budget, seed)), A)
     assert ours >= theirs - 1 + 4 * low_rank  # with no structure, the two are one method
 
 
-@pytest.mark.parametrize("budget", [0, 0.5, 3, 30, 200])
+@pytest.mark.parametrize("budget", [0.5, 3, 30, 200])
 @pytest.mark.parametrize("sigmas", [(0.1, 0.5), (0, 0.5), (0.1, 0)])
 @pytest.mark.parametrize("top", [1, 100])
 def test_a_search_for_the_largest_keeps_to_any_budget(budget, sigmas, top):

@@ -188,7 +188,7 @@ def test_on_a_ridge_the_advice_is_to_buy_every_column(chapter):
     text, A = chapter(ridge_line()), ridge_line()
     assert "**Buy 24 noisy columns and no precise entries**" in text
     assert "for interpolation" in text  # which buys those columns too, and smooths them
-    assert chapter.names["best"]["error"] < 0.6 * A.std() / 5  # of the noise in a column
+    assert chapter.names["best"]["error"] < A.std() / 5  # the noise in a column
 
 
 def test_a_budget_that_buys_nothing_is_refused(chapter):

@@ -1,4 +1,4 @@
-"""The Gibbs sampler: its parts against closed forms, and the whole on draws from its prior."""
+"""The Gibbs sampler: its parts against closed forms, the whole on draws from its prior."""
 
 import subprocess
 import sys

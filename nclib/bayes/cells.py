@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from nclib.bayes.priors import FLOOR, WILD_SHARE
+from nclib.bayes.priors import FLOOR, WILD, WILD_SHARE
 from nclib.core.readings import ENTRY
 from nclib.core.validate import Array
 from nclib.measuring.measurements import Measurements
@@ -36,11 +36,13 @@ class Cells:
         )
         self._arrange(rough, *map(np.concatenate, zip(*(b.flat() for b in batches))))
         self.centre, spread = units(self.value[:: 1 + len(rough) // SAMPLE])
+        sigmas = np.array([measurements.model.sigma_e, measurements.model.sigma_c])
         gaps = np.abs(self.value[self.overlaps] - self.value[self.overlaps + 1])
-        if len(gaps) >= FEWEST and np.median(gaps) > spread / 2:
+        if len(gaps) >= FEWEST and np.median(gaps) > max(
+            spread / 2, WILD[0] * sigmas.max()
+        ):
             self.centre, most = units(self.value[~self.rough])  # the units may differ
             spread = float(np.clip(spread, most / 2, most or spread))
-        sigmas = np.array([measurements.model.sigma_e, measurements.model.sigma_c])
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0
         self.noise = np.clip(sigmas / self.scale, FLOOR**0.5, 1 / FLOOR) ** 2
         self.value = (self.value - self.centre) / self.scale

@@ -80,7 +80,9 @@ def first_look(cells: Cells) -> Instrument:
     dx, dy = x - x.mean(), y - y.mean()
     gain = (dx @ dy + span[0]) / (dx @ dx + 1)  # one more cell says that the spreads match
     left = np.sum((dy - gain * dx) ** 2) / (len(at) - 2)
-    if not gain or np.mean((y - x) ** 2) <= GLARING * max(left, cells.noise.sum()):
+    if not gain or np.mean((y - x) ** 2) <= max(
+        GLARING * left, GLARING**2 * cells.noise.sum()
+    ):
         return now
     noise = cells.noise[0] + np.array([0, left / gain**2])
     return replace(now, noise=noise, slope=1 / gain, shift=np.mean(x - y / gain))
@@ -117,9 +119,10 @@ def draw_line(
     within = Z - means[j]
     G = within.T * weights @ within + means.T * (sums[:, 1] / blur)[:, None] @ means
     # Cells that were chosen for their readings, such as a screen's hits, were chosen for
-    # their noise too. Integrate out a false tilt and lift, of the size that this can give.
-    unit = now.slope * spread
-    B = kept / reach / 2 * np.array([[unit, 0], [-unit * z.mean(), reach**0.5], [0, 0]])
+    # their noise too. Integrate out a false tilt and lift, which reach two deviations if
+    # noise is all that sets those cells apart.
+    unit, bias = now.slope * spread, 2 * (kept / reach) ** 2
+    B = bias * np.array([[unit, 0], [-unit * z.mean(), reach**0.5], [0, 0]])
     G = G - G @ B @ np.linalg.solve(Q := np.eye(2) + B.T @ G @ B, B.T @ G)
     # And then the line, which is as stated, near that, or in any units.
     lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, x.mean(), -1]])

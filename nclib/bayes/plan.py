@@ -80,7 +80,7 @@ class Plan:
         self.closed[*waiting.entries] = self.precise[*waiting.entries] = True
         self.outlook.add_columns(1 * self.coming)
         self.outlook.add(*waiting.entries, self.outlook.entry_noise)
-        self.useful: Array = ~self.closed.all(axis=0)
+        self.useful = self.closed.sum(axis=0) < m
         self._add_entries(np.flatnonzero(suspects & ~self.closed))
 
     def for_error(self, columns: bool = True, kept: float = 0.0) -> Order:
