@@ -141,5 +141,5 @@ def ranks():
         yield (
             f"`bayes_entries` on 70% of a 300 × 250 matrix of rank {rank}",
             "finds the rank",
-            f"{fit.chosen['factors']} factors; {fit.squared_error(A) / A.size:.4f} of the variance",
+            f"{fit.chosen['factors']} factors; error {fit.squared_error(A) / A.size:.4f}",
         )

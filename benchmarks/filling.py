@@ -9,8 +9,8 @@ import numpy as np
 import nclib
 
 NAMES = (
-    "arylation_yield automl_runtime ec50 fluorescence fluoromax morse_confusion plate plums "
-    "volcano weka_accuracy"
+    "arylation_yield automl_runtime ec50 fluorescence fluoromax morse_confusion plate "
+    "plums volcano weka_accuracy"
 )
 
 

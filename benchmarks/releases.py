@@ -1,4 +1,4 @@
-"""The sampler beside the variational fit that commit 61b1d17 had, each in its own process."""
+"""The sampler beside the last release's variational fit, each in its own process."""
 
 import json
 import os
@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.builds import ROOT, LAST, copy_of_release
+from benchmarks.builds import LAST, ROOT, copy_of_release
 
 RATINGS = """
 from nclib.experiments import paper_setting
@@ -27,7 +27,8 @@ A = rng.normal(size=(100_000, 10)), rng.normal(size=(10, 10_000))
 tracemalloc.start()
 start = time.process_time()
 fit = nclib.bayes_cross(nclib.Oracle(A, model, 5_000_000, rng), 100, rng=rng)
-found = [time.process_time() - start, tracemalloc.get_traced_memory()[1], fit.squared_error(A)]
+seconds, memory = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+found = seconds, memory, fit.squared_error(A)
 """
 
 

@@ -72,7 +72,8 @@ def test_the_true_noise_is_measured():
 @pytest.mark.parametrize("fault", ["a wild entry", "a wild value in a column"])
 def test_a_slipped_decimal_point_is_named_and_does_no_harm(fault, ideal):
     fit, said, assay, _ = run(fault)
-    assert fit.chosen["suspects"] == [assay.slipped] and str(assay.slipped) in said
+    assert fit.chosen["suspects"] == [assay.slipped]
+    assert "row {}, column {} ".format(*np.add(assay.slipped, 1)) in said
     assert fit.squared_error(A) < 1.5 * ideal[0].squared_error(A)
 
 

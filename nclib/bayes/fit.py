@@ -140,8 +140,9 @@ def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
             f"sigma_e={found['sigma_e']:.2g} and sigma_c={found['sigma_c']:.2g}."
         )
     if suspects := found["suspects"]:
-        shown = ", ".join(map(str, suspects[:5])) + ", ..." * (len(suspects) > 5)
+        shown = "; ".join(f"row {i + 1}, column {j + 1}" for i, j in suspects[:5])
+        shown += f"; and {len(suspects) - 5} more" * (len(suspects) > 5)
         yield (
-            f"a reading that looks wild was left out at {shown}, counting from 0. "
-            "If it is real, measuring that cell again will restore it."
+            f"a reading that looks wild was left out at {shown} (counting from 1, as in "
+            "the file). If it is real, a repeat that agrees will restore it."
         )

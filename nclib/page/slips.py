@@ -2,15 +2,26 @@
 
 import linecache
 import sys
+import textwrap
+import warnings
 from traceback import walk_tb
 from types import TracebackType
 from typing import Any
 
+_USUAL = warnings.formatwarning
+
 
 def shorten_refusals() -> None:
-    """In IPython, show briefly the errors that nclib or a cell raises on purpose."""
+    """In IPython, show briefly the errors and warnings that are given on purpose."""
     if (ipython := sys.modules.get("IPython")) and (shell := ipython.get_ipython()):
         shell.set_custom_exc((ValueError, TypeError, OSError), _show)
+        warnings.formatwarning = _sentence
+
+
+def _sentence(message: Any, category: type[Warning], *where: Any, **line: Any) -> str:
+    if not category.__module__.startswith("nclib."):
+        return _USUAL(message, category, *where, **line)
+    return textwrap.fill(f"{category.__name__}: {message}", 80) + "\n"
 
 
 def _show(
