@@ -175,8 +175,9 @@ class Plan:
         model, price, single = self.model, self.model.column_cost, self.model.entry_cost
         if not (affordable(money, price) and self.useful.any()):
             return self._owed(0), False
-        # With no entries, the columns that have been bought least are all alike.
-        gains = self.outlook.column_gains() if entries.any() or bought.all() else np.ones(n)
+        # With no entries in them, the columns that have not been bought are all alike.
+        known = entries[bought == 0].any() or bought.all()
+        gains = self.outlook.column_gains() if known else np.ones(n)
         best = np.lexsort((self.rng.random(n), -np.round(gains / gains.max(), 6)))
         best = best[self.useful[best]]
         forecast = partial(best_count, self.belief, model, m, bought[best], entries[best])
@@ -196,7 +197,7 @@ class Plan:
             count = min(-(-2 * count // 3), max(PILOT, int(bought.sum())))
         times = np.zeros(n, int)
         times[best] = spread_over(bought[best], count)
-        if self.fit and entries.any() and not early:
+        if self.fit and known and not early:
             # The forecast takes the columns to be alike, and overlooks a far larger one.
             singles = self.outlook.entry_gains().ravel()
             k = int(np.clip(affordable(rest, single), 1, m * n))
