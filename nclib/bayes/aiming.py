@@ -19,7 +19,7 @@ STEPS = 24  # batches, for a small matrix
 WORK = 6_000_000  # cells times batches, for a large one
 GREED = 48  # a cell is drawn in proportion to this power of its gain
 FEW = 0.1  # a batch is small if it has entries for at most this share of the columns
-CAP = 3  # a line gets at most about this many times its even share of a batch
+CAP = 4  # a line gets at most about this many times its even share of a batch
 
 
 @dataclass
@@ -188,5 +188,6 @@ def _flat(X: Array) -> Array:
 def _pairs(left: list[Array], right: list[Array]) -> Array:
     """For each row and column, the inner products of their matrices, summed."""
     a, b = np.triu_indices(left[0].shape[1])
-    L = np.hstack([X[:, a, b] * (2.0 - (a == b)) for X in left])
-    return np.maximum(L @ np.hstack([X[:, a, b] for X in right]).T, 0)
+    L = np.hstack([X[:, a, b] * (2.0 - (a == b)) for X in left], dtype=np.float32)
+    R = np.hstack([X[:, a, b] for X in right], dtype=np.float32)  # ample for a choice
+    return np.maximum(L @ R.T, 0, dtype=float)

@@ -27,7 +27,7 @@ class Side:
         self.X = self.mean = X
         self.gaps, self.scale = np.diff(lines, prepend=-np.inf), scale
         self.centre, self.tightness = np.zeros(X.shape[1]), np.eye(X.shape[1])
-        self.likeness = 0.0
+        self.likeness, self.factor = 0.0, FACTOR
 
     def links(self, likeness: float | Array) -> tuple[Array, Array]:
         """Each line's correlation with the last one seen, and the variance of its step."""
@@ -43,7 +43,7 @@ class Side:
             ..., None
         ] ** 0.5
         scatter = steps.mT @ steps * (1 + FLOOR * np.eye(K + 1))
-        roots = np.linalg.cholesky(scatter + np.diag([MEAN_WEIGHT] + [FACTOR] * K))
+        roots = np.linalg.cholesky(scatter + np.diag([MEAN_WEIGHT] + [self.factor] * K))
         if anew:
             logs = np.log(roots.diagonal(0, 1, 2))
             odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2) - freedom * logs[

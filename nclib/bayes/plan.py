@@ -192,8 +192,7 @@ class Plan:
             else:
                 owed, rest = affordable(money, single, count * price), money
         # In rounds, at most double the columns, and near the planned number slow down.
-        early = self.in_rounds and count > max(2, bought.sum() // 4)
-        if early:
+        if early := self.in_rounds and count > max(2, bought.sum() // 4):
             count = min(-(-2 * count // 3), max(PILOT, int(bought.sum())))
         times = np.zeros(n, int)
         times[best] = spread_over(bought[best], count)

@@ -22,11 +22,12 @@ SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplai
 
 
 def warm_up(
-    cells: Cells, stage: int, spread: float, rng: np.random.Generator
+    cells: Cells, stage: int, daring: float, rng: np.random.Generator
 ) -> tuple[Chain, bool]:
     """A chain that has run in stages of so many sweeps, and whether it has settled."""
     chain, most = start(cells, rng), min(MAX_WIDTH, *cells.size)
-    width = min(FIRST_WIDTH, most)
+    width, spread = min(FIRST_WIDTH, most), daring * priors.LEVELS
+    chain.U.factor = chain.V.factor = daring * priors.FACTOR
     for done in range(STAGES):
         # The levels wait until the first stage is over, or they would hide a wild reading.
         before, chain.spread = chain.size + chain.drifting(), spread * (done > 0)
