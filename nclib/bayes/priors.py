@@ -30,10 +30,10 @@ ALIKE = 0.5
 SIZE = np.log(0.01), 16.0
 # The variance of the log of a line's level: within a factor of 3, unless many readings
 # say otherwise. With a wider prior, a few spikes would cost a line its say in the factors.
-LEVELS = 0.35
+LEVELS = 0.3
 # In a plan, to suspect a factor or a rough line wrongly costs only a few entries, and to
 # overlook one costs more. So there FACTOR and LEVELS are this many times as large.
-DARING = 7
+DARING = 8
 DRIFT_LIKENESS = 0.8  # a drift fades within a few lines; what reaches further is a factor
 
 # The chance that each thing said of the instrument is so: that the columns have gain 1 and
