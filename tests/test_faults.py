@@ -53,7 +53,7 @@ def test_a_wrong_line_is_measured_and_undone(fault, ideal):
     middle = fit.chosen["gain"] * A.mean() + fit.chosen["offset"]
     assert middle == pytest.approx(assay.gain * A.mean() + assay.offset, rel=0.02)
     assert fit.squared_error(A) < 2 * ideal[0].squared_error(A)
-    assert 0.8 < coverage(fit) < 0.95
+    assert 0.7 < coverage(fit) < 0.97  # of one run; the benchmarks have the mean of many
 
 
 def test_each_columns_offset_is_measured():

@@ -19,16 +19,18 @@ from nclib.bayes.sampler import Chain, rescale
 from nclib.datasets import fill_missing
 
 
-def side_from_prior(lines, K, rng):
+def side_from_prior(lines, K, rng, first=priors.FACTOR):
     """A chain of vectors, drawn without any of the sampler's code."""
     chances = np.r_[len(priors.LIKENESS) - 1, np.ones(len(priors.LIKENESS) - 1)]
     rho = rng.choice(priors.LIKENESS, p=chances / chances.sum())
-    cov = stats.invwishart(K + priors.FREEDOM, priors.FACTOR * np.eye(K)).rvs(1, rng)
+    prior = np.diag([first] + [priors.FACTOR] * (K - 1))
+    cov = stats.invwishart(K + priors.FREEDOM, prior).rvs(1, rng)
     root = np.linalg.cholesky(np.atleast_2d(cov))
     centre = root @ rng.normal(size=K) / priors.MEAN_WEIGHT**0.5
     along = np.linalg.cholesky(rho ** np.abs(np.subtract.outer(lines, lines)))
     X = centre + along @ rng.normal(size=(len(lines), K)) @ root.T
     side = Side(X, lines, np.ones(len(lines)))
+    side.effect = first
     side.centre, side.tightness, side.likeness = centre, np.linalg.inv(root @ root.T), rho
     side.mean = 0 * X
     return side
@@ -37,7 +39,10 @@ def side_from_prior(lines, K, rng):
 def chain_from_prior(rng, rows=(0, 1, 2, 4, 5, 8), columns=(0, 1, 3, 4), K=2, noise=0.1):
     """A chain at the truth, which is an exact draw from the posterior of its readings."""
     rows, columns = np.array(rows), np.array(columns)
-    U, V = side_from_prior(rows, K, rng), side_from_prior(columns, K + 1, rng)
+    U, V = (
+        side_from_prior(rows, K, rng),
+        side_from_prior(columns, K + 1, rng, priors.EFFECT),
+    )
     size = rng.lognormal(priors.SIZE[0], priors.SIZE[1] ** 0.5)
     levels = [rng.lognormal(0, priors.LEVELS**0.5, len(x)) for x in (rows, columns)]
     Y = rng.normal(with_ones(U.X) @ V.X.T, np.sqrt(size * np.outer(*levels) + noise**2))

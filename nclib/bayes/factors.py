@@ -18,7 +18,8 @@ class Side:
 
     Each was drawn with the given ``mean`` and ``precision``. In the prior, a line differs
     from ``centre`` by ``likeness`` times what its neighbour does, plus a step whose
-    covariance is in proportion to ``scale`` and to the inverse of ``tightness``.
+    covariance is in proportion to ``scale`` and to the inverse of ``tightness``. A priori,
+    that inverse has the mean ``factor``, but ``effect`` in its first place if that is set.
     """
 
     precision: Array
@@ -27,7 +28,7 @@ class Side:
         self.X = self.mean = X
         self.gaps, self.scale = np.diff(lines, prepend=-np.inf), scale
         self.centre, self.tightness = np.zeros(X.shape[1]), np.eye(X.shape[1])
-        self.likeness, self.factor = 0.0, FACTOR
+        self.likeness, self.factor, self.effect = 0.0, FACTOR, 0.0
 
     def links(self, likeness: float | Array) -> tuple[Array, Array]:
         """Each line's correlation with the last one seen, and the variance of its step."""
@@ -43,7 +44,8 @@ class Side:
             ..., None
         ] ** 0.5
         scatter = steps.mT @ steps * (1 + FLOOR * np.eye(K + 1))
-        roots = np.linalg.cholesky(scatter + np.diag([MEAN_WEIGHT] + [self.factor] * K))
+        weights = [MEAN_WEIGHT, self.effect or self.factor] + [self.factor] * (K - 1)
+        roots = np.linalg.cholesky(scatter + np.diag(weights))
         if anew:
             logs = np.log(roots.diagonal(0, 1, 2))
             odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2) - freedom * logs[
@@ -54,8 +56,8 @@ class Side:
         # Bartlett's triangular factor of a Wishart matrix.
         T = np.tri(K, k=-1) * rng.standard_normal((K, K))
         T += np.diag(np.sqrt(rng.chisquare(freedom - np.arange(K))))
-        G, first = np.linalg.solve(roots[pick, 1:, 1:].T, T), roots[pick, :, 0]
-        self.centre = (first[1:] + np.linalg.solve(G.T, rng.standard_normal(K))) / first[0]
+        G, ones = np.linalg.solve(roots[pick, 1:, 1:].T, T), roots[pick, :, 0]
+        self.centre = (ones[1:] + np.linalg.solve(G.T, rng.standard_normal(K))) / ones[0]
         self.tightness = G @ G.T
 
     def draw_lines(self, gram: Array, pull: Array, rng: np.random.Generator) -> None:

@@ -52,10 +52,10 @@ class Posterior:
     ):
         self.cells = cells = Cells(measurements)
         few = cells.sample(rng) if len(cells.cell) > LARGE else cells
-        effort, daring = (ROUGH, priors.DARING) if rough else (1, 1)
+        effort = ROUGH if rough else 1
         count = np.clip(WORK / (len(few.cell) + LINE_WORK * sum(few.size)), *SWEEPS)
         stage = max(TURNS, int(count * effort**0.5 * STAGE))
-        self.chain, self.settled = warm_up(few, stage, daring, rng)
+        self.chain, self.settled = warm_up(few, stage, rough, rng)
         self.used, self.draws = in_use(self.chain), list[Draw]()
         if few is not cells:
             self.chain, self.draws = _spread_out(self.chain, cells)

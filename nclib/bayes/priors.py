@@ -18,8 +18,9 @@ import numpy as np
 LIKENESS = np.array([0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999])
 # A chain's covariance is inverse-Wishart, with the fewest degrees of freedom beyond its
 # size that give it a mean. That mean is this small multiple of the identity, so that a
-# factor which the readings do not ask for adds little.
-FREEDOM, FACTOR = 2, 0.05
+# factor which the readings do not ask for adds little. A column's effect is multiplied by
+# 1, and not by another small number, so it needs a far smaller prior to fade as well.
+FREEDOM, FACTOR, EFFECT = 2, 0.05, 0.0005
 MEAN_WEIGHT = 0.01  # a chain's mean is all but free: its prior counts as so many lines
 # Columns in the same units differ by about this variance in the log of their variances,
 # through their factors. Only what is beyond it is taken for a difference of scale.

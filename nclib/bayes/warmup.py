@@ -22,10 +22,11 @@ SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplai
 
 
 def warm_up(
-    cells: Cells, stage: int, daring: float, rng: np.random.Generator
+    cells: Cells, stage: int, rough: bool, rng: np.random.Generator
 ) -> tuple[Chain, bool]:
     """A chain that has run in stages of so many sweeps, and whether it has settled."""
     chain, most = start(cells, rng), min(MAX_WIDTH, *cells.size)
+    daring = priors.DARING if rough else 1
     width, spread = min(FIRST_WIDTH, most), daring * priors.LEVELS
     chain.U.factor = chain.V.factor = daring * priors.FACTOR
     for done in range(STAGES):
@@ -43,6 +44,8 @@ def warm_up(
             width = min(width + max(FIRST_WIDTH, width // 2), most)
         elif done and chain.size + chain.drifting() + noise > SETTLED * (before + noise):
             break
+    if not rough:  # the columns' effects have had their chance to grow
+        chain.V.effect = priors.EFFECT
     align(chain)
     for _ in range(stage):
         chain.sweep(exact=False)
