@@ -98,6 +98,14 @@ def test_a_suspect_is_ordered_again_and_the_repeat_decides(real, jump):
     assert fit.to_dense()[5, 7] == pytest.approx(truth[5, 7], abs=1.5)
 
 
+def test_an_instruments_code_for_overflow_is_just_another_wild_reading():
+    spiked = A.copy()
+    spiked[5, 7] = 9.9e37
+    fit, clean = (complete(screened(x).measurements, rng=0) for x in (spiked, A))
+    assert fit.chosen["suspects"] == [(5, 7)] and fit.std().max() < 2 * clean.std().max()
+    assert fit.squared_error(A) < 1.1 * clean.squared_error(A)
+
+
 def test_repeats_that_contradict_each_other_are_not_averaged_with_confidence():
     measured = Measurements((4, 3), TwoCostModel(1, 1, 0.01, 0.1))
     measured.add_entries([0, 0, 0, 1, 2], [0, 0, 0, 1, 2], [1.0, 5.0, 9.0, 4.0, 6.0])

@@ -6,9 +6,10 @@ import sys
 import pandas as pd
 import pytest
 
+import nclib
 from ncbook.scoreboard import merge
 from nclib import page
-from nclib.page import claims
+from nclib.page import claims, slips
 from nclib.page.verdicts import record
 
 
@@ -111,3 +112,10 @@ for cell in "nclib.read_table('lost.csv')", "raise ValueError('mine')", "int('on
     assert "no file lost.csv" in library and "“nclib.read_table('lost.csv')”" in library
     assert "mine" in own and "Traceback" not in library + own
     assert "Traceback" in other
+
+
+def test_the_librarys_warnings_are_shown_without_a_place_in_its_source():
+    place = "/some/where.py", 7
+    ours = slips._sentence("it is stuck", nclib.InstrumentWarning, *place)
+    assert ours == "InstrumentWarning: it is stuck\n"
+    assert "where.py:7" in slips._sentence("overflow", RuntimeWarning, *place)

@@ -49,12 +49,12 @@ class Instrument:
     def merge(self, cells: Cells) -> tuple[Array, Array]:
         """Each cell's readings as one: their weighted mean, and its variance."""
         y, noise = self.read(cells)
-        noise[self.wild] = FLOOR**-3  # no weight, whatever the value
+        noise[self.wild] = FLOOR**-3  # next to no weight
         weights = np.reciprocal(noise, out=noise)
         variance = 1 / np.bincount(cells.cell, weights)
-        return np.bincount(
-            cells.cell, np.multiply(y, weights, out=weights)
-        ) * variance, variance
+        weighted = np.multiply(y, weights, out=weights)
+        weighted[self.wild] = 0
+        return np.bincount(cells.cell, weighted) * variance, variance
 
     def sound(self, pairs: Array) -> Array:
         """The pairs of readings in which neither is wild."""

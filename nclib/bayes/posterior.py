@@ -59,9 +59,11 @@ class Posterior:
         self.used, self.draws = in_use(self.chain), list[Draw]()
         if few is not cells:
             self.chain, self.draws = _spread_out(self.chain, cells)
-        elif self.chain.drifts:
-            count = min(count, max(SWEEPS[0], WORK / np.prod(cells.shape)))
-        for _ in range(max(TURNS, int(count * effort)) * (few is cells)):
+            return
+        # A draw is kept for every line, seen or not, and a drift for every cell.
+        kept = np.prod(cells.shape) if self.chain.drifts else LINE_WORK * sum(cells.shape)
+        count = min(count, max(SWEEPS[0], WORK / kept))
+        for _ in range(max(TURNS, int(count * effort))):
             self.chain.sweep(exact=not rough)
             self.draws.append(_extend(self.chain))
 
@@ -97,7 +99,8 @@ class Posterior:
         if m * n <= (MAX_DRIFT if crossed else validate.MAX_DENSE):
             A = (L @ R.T + sum(draw.drift for draw in self.draws)) / count
             A[i, j] += own
-            return Completion.from_dense(cells.centre + cells.scale * cells.value.any() * A)
+            A *= cells.value.any()  # equal readings get no scatter from the sampler
+            return Completion.from_dense(cells.centre + cells.scale * A)
         # Too large to multiply out: the leading factors, and the whole lines' own misfit.
         Q, T = np.linalg.qr(R)
         turn = np.linalg.eigh(T @ (L.T @ L) @ T.T)[1][:, -2 * L.shape[1] // count :]
@@ -134,10 +137,9 @@ class Posterior:
         places = rng.permutation(max(count, len(self.draws)))[:count]
         found = np.empty((count, *self.cells.shape))
         for k, (A, variances) in enumerate(self._matrices(map(draw, places))):
-            found[k] = self.cells.centre + self.cells.scale * rng.normal(
-                A, np.sqrt(variances)
-            )
-        return found
+            found[k] = rng.normal(A, np.sqrt(variances))
+        found *= self.cells.scale
+        return np.add(found, self.cells.centre, out=found)
 
     def _matrices(self, draws: Iterable[Draw]) -> Iterator[tuple[Array, Array]]:
         """The mean and the variance of the matrix, given each draw."""

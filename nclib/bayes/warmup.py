@@ -17,6 +17,8 @@ MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix, so larger ones have n
 # A drift is worth its time if neighbours differ by less than this share of what others do,
 # and less than this share of its lines has been seen, so that there are gaps to bridge.
 ORDERED, WHOLE = 0.85, 0.9
+FIRST_DRIFT = 0.1  # its starting share of the variance, which leaves the factors theirs
+POWERS = 4  # steps of subspace iteration for new factors; the sampler does the rest
 STAGES = 40  # at most
 SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplained variance
 
@@ -72,10 +74,9 @@ def start(cells: Cells, rng: np.random.Generator) -> Chain:
     chain = Chain(cells, rng, U, V, np.exp(usual), [np.ones(m), np.ones(n)], instrument)
     for axis in (0, 1) if np.prod(cells.shape) <= MAX_DRIFT else ():
         whole = len(y) > WHOLE * cells.shape[axis] * cells.size[1 - axis]
-        if not whole and ordered(
-            cells, (y - means[j]) * weights / scale[j] ** 0.5, axis, rng
-        ):
-            chain.drifts[axis] = chain.size / 10, np.zeros(cells.shape)
+        z = (y - means[j]) * weights / scale[j] ** 0.5
+        if not whole and ordered(cells, z, axis, rng):
+            chain.drifts[axis] = FIRST_DRIFT * chain.size, np.zeros(cells.shape)
     return chain
 
 
@@ -114,7 +115,7 @@ def widen(chain: Chain, width: int) -> None:
     # The fullest columns lead, since they show the rows' factors best.
     Z = cells.tiled(np.clip(z, -limit, limit) * (np.bincount(j) / len(U.X))[j])
     L, R = (chain.rng.standard_normal((size, width - U.X.shape[1])) for size in cells.size)
-    for _ in range(4):  # subspace iteration
+    for _ in range(POWERS):
         L = np.linalg.qr(cells.times(Z, cells.times(Z, L, 1), 0) + FLOOR * L)[0]
     for side, X in (U, len(L) ** 0.5 * L), (V, V.scale[:, None] ** 0.5 * R):
         side.X = side.mean = np.hstack([side.X, chain.size**0.25 * X])
