@@ -17,7 +17,7 @@ from nclib.measuring.measurements import Measurements
 MAX_CELLS = 5_000_000
 MAX_READINGS = 25_000_000
 PILOT = 6  # columns in a first round
-TESTING = 0.02, 0.25  # the share of the money that tests the columns: as a rule; at most
+TESTING = 0.03, 0.25  # the share of the money that tests the columns: as a rule; at most
 PREMIUM = 0.02  # the most error that testing them may add, as a share of the variance
 CONFIRM = 0.25  # the share of the money for the contenders, if not all can be screened
 

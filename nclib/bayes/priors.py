@@ -43,9 +43,7 @@ TRUST = 0.9
 # If not, even odds that the line is near the stated one, or near the one that gives the
 # columns the matrix's mean and spread, whatever their units. These are the two deviations.
 LINE = 0.2, 0.5
-OFFSETS = np.geomspace(
-    0.03, 30, 13
-)  # the columns' own offsets have one of these deviations
+OFFSETS = np.geomspace(0.1, 10, 7)  # the columns' own offsets have one of these deviations
 # If the noise is not as stated, its stated split between entries and columns still counts
 # as so many repeats, with the entries' share held to a range in case the units were mixed.
 NOISE_WEIGHT, BLAME = 2, (0.05, 0.3)
