@@ -182,15 +182,19 @@ class Plan:
         best = best[self.useful[best]]
         forecast = partial(best_count, self.belief, model, m, bought[best], entries[best])
         count, error = forecast(money)
-        # Columns make room for the entries that test them, unless that costs too much.
-        owed = self._owed(count)
-        if (rest := max(0.0, money - owed * single)) < count * price:
+        # Columns make room for the entries that test them; if that costs too much, for the
+        # fewest that are of use; and failing that, for none.
+        wanted, held = self._owed(count), np.sum(self.precise & (bought > 0))
+        bearable = max(PREMIUM * m * n * self.belief.variance, error / 10)
+        for owed in wanted, int(np.clip(errands.HANDFUL[0] - held, 0, wanted)):
+            if (rest := max(0.0, money - owed * single)) >= count * price:
+                break
             fewer, worse = forecast(rest)
-            bearable = max(PREMIUM * m * n * self.belief.variance, error / 10)
             if self.doubt > 0.5 or worse - error < bearable:
                 count = fewer
-            else:
-                owed, rest = affordable(money, single, count * price), money
+                break
+        else:
+            owed, rest = affordable(money, single, count * price), money
         # In rounds, at most double the columns, and near the planned number slow down.
         if early := self.in_rounds and count > max(2, bought.sum() // 4):
             count = min(-(-2 * count // 3), max(PILOT, int(bought.sum())))
