@@ -37,6 +37,7 @@ sphinx:
     - ncbook.examples
     - ncbook.scoreboard
     - ncbook.explorer
+    - ncbook.live.site
     - ncbook.pdf.writer
   config:
     language: en

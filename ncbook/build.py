@@ -1,6 +1,7 @@
 """The build: find the data, run the notebooks, render, and only then replace the book."""
 
 import json
+import shlex
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 from ncbook import BuildError
 from ncbook.editions import EDITIONS, SITE
 from ncbook.execute import Runner, child_environment, colourless
+from ncbook.live import runtime
 from ncbook.pdf import require_tex, typeset
 from nclib import datasets
 from nclib.core import storage
@@ -66,6 +68,9 @@ def build(
     remedy = "\n".join(problem for problem in missing.values() if problem)
     if remedy and strict:
         raise BuildError(f"--strict needs the real data.\n{remedy}")
+    static = _missing_runtime()
+    if static and strict:
+        raise BuildError(f"--strict needs the runtime for live cells, but {static}.")
 
     site.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="nclib-", ignore_cleanup_errors=True) as folder:
@@ -84,10 +89,10 @@ def build(
         # The site carries an earlier build's editions too, for as long as they are current.
         kept = {name: path for name, path in editions.items() if _current(path, inputs)}
         linked = [name for name in editions if name in asked or name in kept]
-        label = " ".join([inputs, *linked])
+        label = " ".join([inputs, *linked, "static" if static else "live"])
         if not (_current(site, label) and set(linked) == set(kept)):
             print("Rendering", flush=True)
-            _configure(root, stage, linked)
+            _configure(root, stage, linked, live=not static)
             html = _render(root, stage, strict=not only)
             made = {name: _edition(name, stage) for name in linked if name not in kept}
             for name, path in (kept | made).items():
@@ -98,6 +103,11 @@ def build(
     print(f"The book is at {site / 'index.html'}")
     for name in asked:
         print(f"{EDITIONS[name].title}: {editions[name] / EDITIONS[name].file}")
+    if static:
+        print(f"It has no live cells. They need Python for the browser, but {static}.")
+        print("To add them, build again with a network.")
+    else:
+        print(f"To run its cells in the page: nclib serve {_shortest(site)}".rstrip())
     if remedy:
         print(f"\nSome chapters ran on generated stand-ins, and say so.\n{remedy}")
         print("Then build again. With a network, building again is enough.")
@@ -146,6 +156,19 @@ def _missing_data() -> dict[str, str]:
         return dict(zip(names, pool.map(problem, names)))
 
 
+def _missing_runtime() -> str:
+    """Why the pages' runtime cannot be had; empty if it can."""
+    try:
+        runtime.fetch()
+    except (runtime.Unavailable, OSError) as error:
+        return str(error)
+    return ""
+
+
+def _shortest(site: Path) -> str:
+    return "" if site == Path("_build", "html").resolve() else shlex.quote(str(site))
+
+
 def _title_only(path: Path) -> bytes:
     """A stub for a chapter left out of a preview, so that links to it still resolve."""
     notebook = json.loads(path.read_text(encoding="utf-8"))
@@ -165,12 +188,13 @@ def _stage(root: Path, stage: Path, notebooks: dict[str, bytes]) -> None:
         storage.write_whole(stage / "notebooks" / name, content)
 
 
-def _configure(root: Path, stage: Path, editions: list[str]) -> None:
+def _configure(root: Path, stage: Path, editions: list[str], *, live: bool) -> None:
     import yaml
 
     config = yaml.safe_load((stage / "_config.yml").read_text(encoding="utf-8"))
     config["execute"] = {"execute_notebooks": "off"}
     config["sphinx"]["config"] |= {"nclib_sources": str(root), "nclib_editions": editions}
+    config["sphinx"]["config"]["nclib_live"] = live
     (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
 
 

@@ -33,7 +33,9 @@ def _parser() -> argparse.ArgumentParser:
     option(
         "--profile", choices=["default", "paper"], default="default", help="how many runs"
     )
-    option("--strict", action="store_true", help="fail if the real data cannot be had")
+    option(
+        "--strict", action="store_true", help="fail if the data or the runtime is missing"
+    )
     option("--jobs", type=_positive, metavar="N", help="cores to use (default: all)")
     option("--out", type=Path, default="_build", metavar="DIR", help="render to DIR/html")
     option(
@@ -42,6 +44,14 @@ def _parser() -> argparse.ArgumentParser:
     option("--pdf", action="store_true", help="also typeset it, to DIR/pdf (needs TeX)")
     option("--slides", action="store_true", help="also write the lectures, to DIR/slides")
     build.set_defaults(run=_build)
+
+    serve = commands.add_parser("serve", help="open the built book, with its live cells")
+    option = serve.add_argument
+    option("folder", type=Path, nargs="?", default="_build", metavar="DIR", help="the book")
+    option("--port", type=int, default=8000, help="0 takes any free one (default: 8000)")
+    option("--host", default="127.0.0.1", help="0.0.0.0 lets the network in (default: not)")
+    option("--no-browser", action="store_true", help="do not open a browser")
+    serve.set_defaults(run=_serve)
 
     notebooks = commands.add_parser("notebooks", help="write stand-alone notebooks")
     notebooks.add_argument("folder", type=Path, metavar="DIR")
@@ -81,6 +91,13 @@ def _build(args: argparse.Namespace) -> int:
     names = ("profile", "strict", "jobs", "only", "pdf", "slides")
     options = {name: getattr(args, name) for name in names}
     build(source_root(), args.out.expanduser(), **options)
+    return 0
+
+
+def _serve(args: argparse.Namespace) -> int:
+    from ncbook.serve import serve
+
+    serve(args.folder.expanduser(), args.host, args.port, browser=not args.no_browser)
     return 0
 
 

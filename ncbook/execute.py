@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ncbook import PACKAGE, BuildError
+from ncbook.live.recorder import NOTES
 from ncbook.process import Run
 from ncbook.progress import Progress
 from nclib.core import storage
@@ -46,11 +47,13 @@ class Runner:
         self.scratch, self.profile, self.jobs = scratch, profile, jobs
         packages = sorted({f"{d.name}=={d.version}" for d in distributions()})
         imported = sorted([*PACKAGE.glob("checks/**/*.py"), *PACKAGE.glob("lab*.py")])
+        imported.append(PACKAGE / "live" / "recorder.py")
         code = storage.digest([path.read_bytes() for path in imported])
         self.context = (profile, data, packages, sys.version, code, for_print)
 
         # A kernel of our own, so that whatever the user has registered is irrelevant.
         argv = [sys.executable, "-c", LAUNCH, "-f", "{connection_file}"]
+        argv.append("--ext=ncbook.live.recorder")
         spec = {"argv": argv, "display_name": "Python 3", "language": "python"}
         storage.write_whole(
             scratch / "kernels" / KERNEL / "kernel.json", json.dumps(spec).encode()
@@ -172,13 +175,16 @@ def _tags(cell: dict[str, Any]) -> list[str]:
 
 
 def _tidy(notebook: dict[str, Any], profile: str) -> bytes:
-    """Drop papermill's additions, and the self-checks' "not attempted yet"."""
+    """Drop papermill's additions and "not attempted yet", and file the recorder's notes."""
     notebook["metadata"].pop("papermill", None)
     notebook["metadata"]["kernelspec"]["name"] = "python3"
     cells = [cell for cell in notebook["cells"] if "injected-parameters" not in _tags(cell)]
     for cell in cells:
         cell["metadata"].pop("papermill", None)
         cell["metadata"].pop("execution", None)
+        for output in [x for x in cell.get("outputs", []) if NOTES in x.get("data", {})]:
+            cell["metadata"]["nclib_live"] = output["data"][NOTES]
+            cell["outputs"].remove(output)
         if "parameters" in _tags(cell):
             text = "".join(cell["source"])
             cell["source"] = re.sub(r"(?m)^profile = \S+", f'profile = "{profile}"', text)

@@ -1,10 +1,9 @@
-"""The lab's contest and its sliders. Its problem is that of its checks."""
+"""The lab's contest, whose problem is that of its checks, and the book's sliders."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ncbook.checks import slips_reported
 from ncbook.checks.judging import Wrong, failure
@@ -13,17 +12,32 @@ from nclib import Oracle
 from nclib.core import validate
 from nclib.core.validate import Seed
 
-__all__ = ["BUDGET", "MODEL", "contest", "hidden_matrix", "sliders"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["BUDGET", "MODEL", "contest", "hidden_matrix", "sliders", "standings"]
 
 Strategy = Callable[[Oracle, np.random.Generator], Any]
+Controls = dict[str, tuple[Sequence[Any], Any]]
+# In the book's pages the sliders are the page's own, and this says where they stand.
+positions: Callable[[Controls], dict[str, Any]] | None = None
 
 
 def contest(
     strategies: Mapping[str, Strategy], matrices: int = 20, *, rng: Seed = None
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
+    """The :func:`standings`, as a data frame."""
+    import pandas as pd
+
+    return pd.DataFrame(standings(strategies, matrices, rng=rng))
+
+
+def standings(
+    strategies: Mapping[str, Strategy], matrices: int = 20, *, rng: Seed = None
+) -> dict[str, list]:
     """Run each ``strategy(oracle, rng)`` on the same hidden matrices, and rank them.
 
-    The table has each one's mean error in per cent, its standard error, and its worst.
+    The columns are each one's mean error in per cent, its standard error, and its worst.
     A strategy that fails gets one line that says why, and no score.
     """
     count = validate.integer("matrices", matrices, 2)
@@ -36,10 +50,12 @@ def contest(
                 errors.append(_score(strategy, seed))
         except Wrong as wrong:
             print(f"No score for “{name}”: on matrix {len(errors) + 1}, {wrong}")
-            errors = [np.nan]
-        rows.append((name, np.mean(errors), pd.Series(errors).sem(), max(errors)))
+            errors = [np.nan] * count
+        margin = np.std(errors, ddof=1) / np.sqrt(count)
+        rows.append((name, np.mean(errors), margin, max(errors)))
+    rows.sort(key=lambda row: np.nan_to_num(row[1], nan=np.inf))
     columns = ["strategy", "mean error, %", "standard error", "worst matrix"]
-    return pd.DataFrame(rows, columns=columns).sort_values(columns[1], ignore_index=True)
+    return {column: [row[k] for row in rows] for k, column in enumerate(columns)}
 
 
 def _score(strategy: Strategy, seed: int) -> float:
@@ -66,8 +82,8 @@ def sliders(draw: Callable[..., None], **controls: tuple[Sequence[Any], Any]) ->
             draw(**values)
 
     first = {name: value for name, (_, value) in controls.items()}
-    if not _attended():
-        redraw(**first)
+    if positions or not _attended():
+        redraw(**(positions(controls) if positions else first))
         return
     try:
         import ipywidgets

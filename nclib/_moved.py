@@ -1,4 +1,4 @@
-"""What has moved since it was released, importable under its old name."""
+"""Names loaded on demand: what has moved since its release, or needs more than NumPy."""
 
 import sys
 from collections.abc import Callable
@@ -25,6 +25,7 @@ MOVED = {
 }
 # For a module that stayed, the names that left it, and where each is now.
 NAMES = {
+    "nclib.experiments.settings": {"PUBLISHED_FIGURE_1": "nclib.experiments.comparison"},
     "nclib.methods.noisycur": {"noisy_cur_ablated": "nclib.experiments"},
     "nclib.page": {"four_panels": "nclib._released.panels"},
     "nclib.page.curves": {"four_panels": "nclib._released.panels"},
@@ -37,12 +38,19 @@ NAMES = {
 }
 
 
-def attributes(module: str) -> Callable[[str], Any]:
-    """A ``__getattr__`` for ``module``, which loads what has left it when it is asked."""
+def attributes(module: str, **heavy: str) -> Callable[[str], Any]:
+    """A ``__getattr__`` for ``module``, which loads what has left it when it is asked.
+
+    So it does with its ``heavy`` parts, which need more than NumPy. Each is given with the
+    names that the module takes from it.
+    """
 
     def find(name: str) -> Any:
-        if f"{module}.{name}" in MOVED:
+        if name in heavy or f"{module}.{name}" in MOVED:
             return import_module(f"{module}.{name}")
+        for part, names in heavy.items():
+            if name in names.split():
+                return getattr(import_module(f"{module}.{part}"), name)
         if name in NAMES.get(module, ()):
             return getattr(import_module(NAMES[module][name]), name)
         raise AttributeError(f"module {module!r} has no attribute {name!r}")

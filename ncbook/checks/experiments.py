@@ -1,9 +1,10 @@
 """The checks of chapters 9 to 13: the experiments."""
 
 import math
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ncbook.checks.inputs import real, whole
 from ncbook.checks.judging import Exercise, Rng
@@ -70,18 +71,23 @@ EXERCISES["ex-figure1-curse"] = Exercise(
 )
 
 
-def share_below_mean(runs: pd.DataFrame, method: str, d: int) -> float:
+def share_below_mean(runs: Any, method: str, d: int) -> float:
     return _below(runs[(runs["method"] == method) & (runs["d"] == d)])
 
 
-def _below(runs: pd.DataFrame, centre: str = "mean") -> float:
-    return np.mean(runs["error"] < runs["error"].agg(centre))
+def _below(runs: Any, centre: str = "mean") -> float:
+    return np.mean(runs["error"] < getattr(np, centre)(runs["error"]))
 
 
 def _runs(rng: Rng) -> tuple:
     methods, d = rng.choice(["Algorithm 1", "CUR+"], 300), rng.choice([10, 18, 26], 300)
     errors = rng.lognormal(size=300) * d / np.char.str_len(methods)
-    runs = pd.DataFrame({"method": methods, "d": d, "error": errors})
+    fields = [("method", methods.dtype), ("d", d.dtype), ("error", float)]
+    runs: Any = np.rec.fromarrays([methods, d, errors], fields)
+    with suppress(ImportError):  # without pandas, records are indexed in the same way
+        import pandas as pd
+
+        runs = pd.DataFrame(runs)
     return runs, str(methods[0]), int(d[0])
 
 

@@ -153,12 +153,16 @@ def call(exercise: Exercise, function: Function, arguments: tuple) -> Any:
     if result is None or result is Ellipsis:
         raise Blank
     for name, before, after in zip(exercise.arguments, arguments, given):
-        if isinstance(before, np.ndarray) and not close(after, before):
+        if isinstance(before, np.ndarray) and not _unaltered(after, before):
             raise Wrong(
                 f"Your function alters its argument {name}, which the caller still needs. "
                 "Work on a copy, and beware of += and its kin."
             )
     return result
+
+
+def _unaltered(after: Array, before: Array) -> bool:
+    return np.array_equal(after, before) if before.dtype.names else close(after, before)
 
 
 def numbers(result: Any, what: str = "Your result") -> Array:

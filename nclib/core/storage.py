@@ -7,7 +7,6 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -35,13 +34,16 @@ def digest(*parts: Any) -> str:
 @cache
 def code_digest() -> str:
     """A fingerprint of every line of nclib, and of the versions of its numerics."""
-    files = sorted(PACKAGE.rglob("*.py"))
-    sources = [(p.relative_to(PACKAGE).as_posix(), p.read_bytes()) for p in files]
-    return digest(sources, version("numpy"), version("scipy"))
+    from importlib.metadata import version
+
+    return digest(_SOURCES, version("numpy"), version("scipy"))
 
 
-# Taken at import, so that it describes the code that is loaded, whatever is edited later.
-code_digest()
+# Read at import, so that it describes the code that is loaded, whatever is edited later.
+_SOURCES = [
+    (path.relative_to(PACKAGE).as_posix(), checksum(path.read_bytes()))
+    for path in sorted(PACKAGE.rglob("*.py"))
+]
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -104,10 +104,13 @@ def as_floats(name: str, value: Any) -> Array:
         floats = cells.astype(float, copy=False)
         return np.where(hidden, np.nan, floats) if hidden.any() else floats
 
-    from pandas import isna
-
+    # Only pandas makes missing values other than None and NaN.
+    pandas = sys.modules.get("pandas")
+    missing = (
+        pandas.isna(cells) if pandas else np.vectorize(lambda x: x is None, "?")(cells)
+    )
     floats = np.full(cells.shape, np.nan)
-    for at in map(tuple, np.argwhere(~(isna(cells) | hidden))):
+    for at in map(tuple, np.argwhere(~(missing | hidden))):
         try:
             cell = cells[at].item() if isinstance(cells[at], np.generic) else cells[at]
             floats[at] = np.nan if cell is np.ma.masked else float(cell)

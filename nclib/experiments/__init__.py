@@ -1,17 +1,20 @@
 """The paper's settings, and sweeps that turn methods into tidy tables of errors."""
 
+from nclib import _moved
+from nclib.experiments import rules  # noqa: F401
 from nclib.experiments.ablation import noisy_cur_ablated
-from nclib.experiments.comparison import (
-    at_high_budget,
-    compare,
-    cur_plus_grid,
-    paper_methods,
-)
 from nclib.experiments.hindsight import error_grid
-from nclib.experiments.rehearsal import Rehearsal, rehearse
-from nclib.experiments.settings import PUBLISHED_FIGURE_1, Setting, paper_setting
-from nclib.experiments.sweeps import best_d, sweep
-from nclib.experiments.trials import run_trials
+from nclib.experiments.settings import Setting, paper_setting
+
+__getattr__ = _moved.attributes(
+    __name__,
+    comparison="PUBLISHED_FIGURE_1 at_high_budget compare cur_plus_grid paper_methods",
+    rehearsal="Rehearsal rehearse",
+    sweeps="best_d sweep",
+    trials="run_trials",
+    adapter="",
+    progress="",
+)
 
 __all__ = [
     "PUBLISHED_FIGURE_1",

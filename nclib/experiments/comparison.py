@@ -22,6 +22,17 @@ from nclib.methods.nuclear_cross import SLACKS
 from nclib.methods.ridge import Ridge
 from nclib.methods.sampling import buy_entries, entries_left
 
+#: The error ratios published as Figure 1 of the paper, by budget.
+PUBLISHED_FIGURE_1 = pd.DataFrame(
+    {
+        "nCUR": [1.27, 0.76, 0.51, 0.37, 0.27, 0.22, 0.20, 0.18, 0.15],
+        "CUR+": [2.59, 2.28, 2.06, 1.97, 1.77, 1.80, 1.53, 1.51, 1.50],
+        "NNa": [6.93, 3.79, 2.43, 1.51, 1.10, 0.77, 0.57, 0.45, 0.39],
+        "Chen": [10.00, 5.96, 3.12, 2.15, 1.40, 1.12, 0.79, 0.61, 0.49],
+    },
+    index=pd.Index([443, 599, 754, 910, 1065, 1221, 1377, 1532, 1688], name="budget"),
+)
+
 FORMS = ("Algorithm 1", "Uniform variant")
 
 

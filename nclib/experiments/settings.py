@@ -4,24 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from nclib import datasets
+from nclib import _moved, datasets
 from nclib.core import validate
 from nclib.core.model import TwoCostModel
 from nclib.core.validate import Array
 from nclib.datasets.generated import stand_in
 
-#: The error ratios published as Figure 1 of the paper, by budget.
-PUBLISHED_FIGURE_1 = pd.DataFrame(
-    {
-        "nCUR": [1.27, 0.76, 0.51, 0.37, 0.27, 0.22, 0.20, 0.18, 0.15],
-        "CUR+": [2.59, 2.28, 2.06, 1.97, 1.77, 1.80, 1.53, 1.51, 1.50],
-        "NNa": [6.93, 3.79, 2.43, 1.51, 1.10, 0.77, 0.57, 0.45, 0.39],
-        "Chen": [10.00, 5.96, 3.12, 2.15, 1.40, 1.12, 0.79, 0.61, 0.49],
-    },
-    index=pd.Index([443, 599, 754, 910, 1065, 1221, 1377, 1532, 1688], name="budget"),
-)
+__getattr__ = _moved.attributes(__name__)
 
 # Title, rank r, budget, and the variances of entries and columns at each noise level.
 _PAPER = {

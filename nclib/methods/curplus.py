@@ -1,8 +1,6 @@
 """CUR+: noisy columns and rows give two subspaces, and precise entries link them."""
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
-from scipy.linalg.lapack import dptsv, dsytrd
 
 from nclib.core import validate
 from nclib.core.completion import Completion
@@ -113,6 +111,9 @@ def _ridge_by_gcv(gram: Array, moment: Array, y: Array) -> tuple[float, float]:
     One rotation makes the Gram matrix tridiagonal and turns ``moment`` on to the first
     axis. Every ridge then takes linear time, and no eigenvector is needed.
     """
+    from scipy.linalg import eigvalsh_tridiagonal
+    from scipy.linalg.lapack import dptsv, dsytrd
+
     size = moment.size
     bordered = np.zeros((size + 1, size + 1), order="F")
     bordered[1:, 0], bordered[1:, 1:] = moment.ravel(), gram.T

@@ -4,8 +4,6 @@ from copy import copy
 from functools import cache
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
 
 from nclib.core import validate
 from nclib.core.completion import Completion
@@ -177,6 +175,8 @@ def _top_singular(
     shape: tuple[int, int], i: Array, j: Array, y: Array, k: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """The leading ``k`` singular triplets of the observations, with zeros elsewhere."""
+    import scipy.sparse.linalg
+
     sparse = scipy.sparse.csr_array((y, (i, j)), shape=shape)
     if min(shape) <= max(2 * k, 80) or not y.any():
         U, sigma, Vt = np.linalg.svd(sparse.toarray(), full_matrices=False)

@@ -1,8 +1,6 @@
 """Shrinking the singular values of a matrix that changes little from call to call."""
 
 import numpy as np
-import scipy.linalg
-from scipy.linalg.lapack import dsygvd
 
 from nclib.core.validate import Array
 
@@ -19,6 +17,8 @@ def shrink(V: Array, tau: float, guess: Array | None) -> tuple[Shrunk, Array | N
     few more, and one step of subspace iteration updates them, so the result is exact only
     once ``V`` has settled. Without a guess, the whole Gram matrix is decomposed.
     """
+    import scipy.linalg
+
     n = V.shape[1]
     if guess is None:
         squares, X = scipy.linalg.eigh(
@@ -28,7 +28,7 @@ def shrink(V: Array, tau: float, guess: Array | None) -> tuple[Shrunk, Array | N
         # The SVD of V projected on to the span of L, without making L orthonormal.
         L = V @ guess.astype(V.dtype, copy=False)
         W = V.T @ L
-        squares, X, failed = dsygvd(W.T @ W, L.T @ L)
+        squares, X, failed = scipy.linalg.lapack.dsygvd(W.T @ W, L.T @ L)
         if failed:  # V has lower rank than the guess
             return shrink(V, tau, None)
     rank = int(np.count_nonzero(squares > tau**2))
@@ -46,6 +46,8 @@ def shrink(V: Array, tau: float, guess: Array | None) -> tuple[Shrunk, Array | N
 
 def norm_at_most(D: Array, bound: float) -> bool:
     """Whether no singular value of a tall ``D`` reaches ``bound``, without finding any."""
+    import scipy.linalg
+
     try:
         scipy.linalg.cholesky(bound**2 * np.eye(D.shape[1], dtype=D.dtype) - D.T @ D)
     except np.linalg.LinAlgError:

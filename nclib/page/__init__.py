@@ -5,8 +5,6 @@ and in plain Jupyter.
 """
 
 from nclib import _moved
-from nclib.page.claims import judge_experiment
-from nclib.page.curves import error_curves, label_curves, league_table, noise_panels
 from nclib.page.exercises import check
 from nclib.page.look import PALETTE, setup, style
 from nclib.page.outputs import count, escape, pick, say, show, stand_in_notice, table
@@ -32,4 +30,8 @@ __all__ = [
     "verdict",
 ]
 __all__ += _moved.NAMES[__name__]
-__getattr__ = _moved.attributes(__name__)
+__getattr__ = _moved.attributes(
+    __name__,
+    claims="judge_experiment",
+    curves="error_curves label_curves league_table noise_panels",
+)

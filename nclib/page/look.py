@@ -3,11 +3,13 @@
 import zlib
 from typing import Any
 
-import seaborn as sns
-
 from nclib.page.slips import shorten_refusals
 
-PALETTE: list[str] = list(sns.color_palette("colorblind").as_hex())
+# Seaborn's "colorblind".
+PALETTE = [
+    *("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"),
+    *("#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9"),
+]
 
 # No two methods share a colour or a marker, for readers who cannot rely on colour. Those
 # that buy whole rows have solid lines; each of the others has dashes of its own.
@@ -52,6 +54,8 @@ def style(label: str) -> dict[str, Any]:
 
 def setup() -> None:
     """Apply the book's figure style, and show nclib's refusals without a traceback."""
+    import seaborn as sns
+
     shorten_refusals()
     sns.set_theme(
         context="notebook",

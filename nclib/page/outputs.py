@@ -5,22 +5,28 @@ import io
 import os
 import re
 import string
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
-from typing import Any, TypeVar
-
-import matplotlib.pyplot as plt
-import pandas as pd
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from nclib.core import validate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 T = TypeVar("T")
 DPI = 200  # shown at half size, so that it is sharp on a dense screen
 FOR_PRINT = "NCLIB_VECTOR_FIGURES"  # set by a build that typesets the PDF
+# Where there is a page but no notebook, as in a browser, this takes the outputs.
+receiver: Callable[[dict[str, str], dict[str, Any]], None] | None = None
 
 
 def emit(bundle: dict[str, str], metadata: dict[str, Any] | None = None) -> None:
     """Display one output, given in several formats; outside a notebook, print its text."""
+    if receiver:
+        receiver(bundle, metadata or {})
+        return
     try:
         from IPython import get_ipython
         from IPython.display import display
@@ -79,11 +85,13 @@ def escape(text: object) -> str:
     return re.sub(f"[{re.escape(string.punctuation)}]", lambda c: f"&#{ord(c[0])};", line)
 
 
-def show(fig: Figure, *, caption: str, alt: str, stand_in: bool = False) -> None:
+def show(fig: "Figure", *, caption: str, alt: str, stand_in: bool = False) -> None:
     """Show and close a figure, with a Markdown caption and text for screen readers.
 
     ``stand_in`` marks it, inside the picture, as drawn from generated data.
     """
+    import matplotlib.pyplot as plt
+
     if stand_in:
         stamp = "STAND-IN DATA\nnot the real ratings"
         fig.text(0.5, 0.5, stamp, size=26, alpha=0.3, rotation=20, ha="center", va="center")
@@ -98,8 +106,10 @@ def show(fig: Figure, *, caption: str, alt: str, stand_in: bool = False) -> None
     say(caption)
 
 
-def _fix_layout(fig: Figure) -> None:
+def _fix_layout(fig: "Figure") -> None:
     """Lay the figure out once and for all, or each saving would start with a dry run."""
+    import matplotlib.pyplot as plt
+
     if engine := fig.get_layout_engine():
         fig.set_dpi(DPI)
         engine.execute(fig)
@@ -107,37 +117,44 @@ def _fix_layout(fig: Figure) -> None:
             fig.set_layout_engine(None)
 
 
-def _saved(fig: Figure, **options: Any) -> str:
+def _saved(fig: "Figure", **options: Any) -> str:
     file = io.BytesIO()
     fig.savefig(file, facecolor="white", **options)
     return base64.b64encode(file.getvalue()).decode()
 
 
-def table(frame: pd.DataFrame, digits: int = 3) -> None:
-    """Show a table as plain text cells, with floats to ``digits`` significant figures."""
-    emit(table_bundle(frame, digits))
+def table(frame: "pd.DataFrame | Mapping[str, Sequence]", digits: int = 3) -> None:
+    """Show a table as plain text cells, with floats to ``digits`` significant figures.
+
+    It is a data frame, or a dictionary of columns.
+    """
+    if receiver and isinstance(frame, Mapping):
+        rows = [list(frame), *zip(*frame.values())]
+        emit({}, {"nclib_rows": [[_cell(x, digits) for x in row] for row in rows]})
+    else:
+        emit(table_bundle(frame, digits))
 
 
-def table_bundle(frame: pd.DataFrame, digits: int = 3) -> dict[str, str]:
+def table_bundle(columns: Any, digits: int = 3) -> dict[str, str]:
     """A table as HTML and as text."""
+    import pandas as pd
 
-    def cell(value: Any) -> str:
-        if value is None or (isinstance(value, Real) and pd.isna(value)):
-            return "–"
-        if isinstance(value, float):
-            whole = 10 ** (digits - 1) <= abs(value) < 1e7 or (
-                value % 1 == 0 and abs(value) < 1e7
-            )
-            return f"{value:,.0f}" if whole else f"{value:#.{digits}g}"
-        return str(value)
-
+    frame = pd.DataFrame(columns)
     if any(frame.index.names):
         frame = frame.reset_index()
-    text = (
-        frame.astype(object).map(cell).rename_axis(columns=[None] * frame.columns.nlevels)
-    )
+    text = frame.astype(object).map(_cell, digits=digits)
+    text = text.rename_axis(columns=[None] * frame.columns.nlevels)
     html = text.to_html(index=False, border=0, classes="nc-table")
     return {"text/html": html, "text/plain": text.to_string(index=False)}
+
+
+def _cell(value: Any, digits: int) -> str:
+    if value is None or (isinstance(value, Real) and value != value):
+        return "–"
+    if isinstance(value, float):
+        whole = abs(value) < 1e7 and (abs(value) >= 10 ** (digits - 1) or value % 1 == 0)
+        return f"{value:,.0f}" if whole else f"{value:#.{digits}g}"
+    return str(value)
 
 
 def stand_in_notice(*settings: Any) -> None:

@@ -6,9 +6,10 @@ a noisy column has variance well above ``xi`` are learnt, and the others are los
 The chapter "Choosing d" explains the formula and uses the same letters.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlog1py, xlogy
 
 from nclib.core import validate
 from nclib.core.model import TwoCostModel
@@ -171,9 +172,10 @@ def _copies(s: Array, m: int) -> tuple[Array, Array]:
     step = np.ceil((last - first + 1) / 40)
     k = first + step * np.arange(int(np.max((last - first) / step)) + 1)
     possible, k = k <= s, np.minimum(k, s)
-    log_p = xlogy(k, 1 / m) + xlog1py(s - k, -1 / m) - gammaln(k + 1) - gammaln(s - k + 1)
+    log_miss, log_gamma = math.log1p(-1 / m), np.vectorize(math.lgamma, [float])
+    log_p = (s - k) * log_miss - k * math.log(m) - log_gamma(k + 1) - log_gamma(s - k + 1)
     p = possible * np.exp(log_p - log_p.max(axis=-1, keepdims=True))
-    return k, p * -np.expm1(xlog1py(s, -1 / m)) / p.sum(axis=-1, keepdims=True)
+    return k, p * -np.expm1(s * log_miss) / p.sum(axis=-1, keepdims=True)
 
 
 def _check_shape(shape: tuple[int, int]) -> tuple[int, int]:

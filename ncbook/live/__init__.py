@@ -1,0 +1,7 @@
+"""The book's cells, run in the reader's browser.
+
+When the book is built, ``runtime`` fetches Python and the editor, ``recorder`` notes what a
+page needs from papermill's run, and ``site`` puts both into the pages. In the browser,
+``static/worker.js`` starts ``kernel``, which runs a cell after those that ``graph`` says it
+needs. ``pyplot`` and ``drawing`` stand in for matplotlib. ``desk`` is chapter 16's form.
+"""

@@ -1,0 +1,177 @@
+"""Chapter 16's form: one round on the reader's own measurements file, in the browser."""
+
+import base64
+import csv
+import io
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import nclib
+from ncbook.live import drawing, pyplot
+from nclib.page import count
+
+Output = dict[str, Any]
+MOST_CELLS = 250_000  # static/desk.js states this, and limits the file's size
+PRICES = ("entry_cost", "column_cost", "sigma_e", "sigma_c")
+
+
+def take_step(name: str, content: bytes | None, form: dict[str, Any]) -> Iterator[Output]:
+    """Fit the file ``name`` and order more; with no ``content``, start a record.
+
+    A refusal or a warning is the library's own. The ``form`` has a ``goal`` and a
+    ``budget``, which may be None, and for a new record its shape and prices.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, Path(name).name[-100:].strip(".") or "measurements.csv")
+        told: set[str] = set()
+
+        def private(words: Any) -> str:
+            return str(words).replace(folder + os.sep, "")
+
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                for output in _step(path, content, form):
+                    for text in (private(warning.message) for warning in caught):
+                        if text not in told:
+                            told.add(text)
+                            yield {"kind": "warning", "text": text}
+                    yield output
+            except (ValueError, TypeError, OSError, MemoryError) as error:
+                yield {"kind": "error", "text": private(error) or "Out of memory."}
+
+
+def _step(path: Path, content: bytes | None, form: dict[str, Any]) -> Iterator[Output]:
+    if content is None:
+        model = nclib.TwoCostModel(*(form[name] for name in PRICES))
+        record = nclib.Measurements((form["rows"], form["columns"]), model)
+    else:
+        path.write_bytes(content)
+        record = nclib.Measurements.load(path)
+    m, n = record.shape
+    if m * n > MOST_CELLS:
+        raise ValueError(
+            f"a {m:,} × {n:,} matrix is past the page's limit of {MOST_CELLS:,} cells. "
+            "Use this chapter's notebook, which takes five million."
+        )
+    readings = sum(batch.values.size for batch in record.batches)
+    yield _say(
+        f"The matrix is {m:,} × {n:,}. It has {count(readings, 'reading')}, at a cost of "
+        f"{record.cost:,.8g}."
+    )
+    if readings:
+        yield from _estimate(record, nclib.complete(record, rng=0), path)
+    yield from _order(record, form["budget"], form["goal"], path)
+
+
+def _estimate(
+    record: nclib.Measurements, fit: nclib.Completion, path: Path
+) -> Iterator[Output]:
+    estimate, errors, seen = fit.to_dense(), fit.std(), np.zeros(record.shape)
+    for batch in record.batches:
+        np.maximum.at(seen, (batch.i, batch.j), 1 if batch.kind == "entry" else 0.3)
+    fig, axes = pyplot.subplots(1, 3, figsize=(7.4, 3.1), sharey=True)
+    m, n = record.shape
+    frame = dict(aspect="auto", extent=(0.5, n + 0.5, m + 0.5, 0.5))
+    axes[0].imshow(seen, cmap="Blues", vmin=0, vmax=1, **frame)
+    fig.colorbar(axes[1].imshow(estimate, **frame))
+    fig.colorbar(axes[2].imshow(errors, cmap="magma", vmin=0, **frame))
+    for ax, title in zip(axes, ("measured", "estimate", "standard error")):
+        ax.set(title=title, xlabel="column")
+    axes[0].set(ylabel="row")
+    pyplot.close(fig)
+    yield drawing.figure(fig) | {
+        "caption": "On the left, noisy columns are pale and precise entries dark. The "
+        f"typical standard error is {np.sqrt(np.mean(errors**2)):.2g}.",
+        "alt": "Your matrix three times: the readings, the estimate, its standard error.",
+    }
+    yield from _suspects(record, fit.chosen["suspects"], estimate, errors)
+    table = _as_csv(record, estimate, errors)
+    yield _file("Download the estimate", f"{path.stem}-estimate.csv", table)
+
+
+def _suspects(
+    record: nclib.Measurements, cells: Any, estimate: np.ndarray, errors: np.ndarray
+) -> Iterator[Output]:
+    cells = list(dict.fromkeys(map(tuple, cells)))
+    if not cells:
+        yield _say("No reading looks suspect.")
+        return
+    rows, columns, values = map(np.concatenate, zip(*(b.flat() for b in record.batches)))
+    table = [["row", "column", "readings there", "estimate", "standard error"]]
+    for i, j in cells[:50]:
+        read = ", ".join(f"{x:.6g}" for x in values[(rows == i) & (columns == j)][:8])
+        place = _place(i, record.row_names), _place(j, record.column_names)
+        table.append([*place, read, f"{estimate[i, j]:.4g}", f"{errors[i, j]:.2g}"])
+    yield _say(
+        f"**Suspect readings** were left out of the fit in {count(len(cells), 'cell')}. "
+        "Check them against your notes." + " Here are the first 50." * (len(cells) > 50)
+    )
+    yield {"kind": "table", "rows": table}
+
+
+def _place(k: int, names: list[str] | None) -> str:
+    return f"{k + 1} ({names[k]})" if names else str(k + 1)
+
+
+def _as_csv(record: nclib.Measurements, estimate: np.ndarray, errors: np.ndarray) -> bytes:
+    """As the chapter's notebook saves it. An apostrophe keeps a name text."""
+    m, n = record.shape
+    i, j = np.divmod(np.arange(m * n), n)
+    table = {"row": i + 1, "column": j + 1, "estimate": estimate, "std": errors}
+    columns = {name: values.ravel().tolist() for name, values in table.items()}
+    for axis, at, names in ("row", i, record.row_names), ("column", j, record.column_names):
+        if names:
+            columns[f"{axis}_name"] = [f"'{names[k]}" for k in at]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([columns, *zip(*columns.values())])
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _order(
+    record: nclib.Measurements, budget: float | None, goal: str, path: Path
+) -> Iterator[Output]:
+    if record.waiting:
+        yield _say(
+            f"The file has {count(record.waiting, 'empty line')}. Fill in each, or write "
+            "`skip` if it cannot be measured, and bring the file back for the next order."
+        )
+        return
+    if budget is None:
+        yield _say("For an order, give the budget for all the rounds together.")
+        return
+    left = max(0, budget - record.cost)
+    order = nclib.suggest(record, left, in_rounds=True, goal=goal, rng=0)
+    cheapest = min(record.model.entry_cost, record.model.column_cost)
+    if not order.cost:
+        yield _say(
+            f"The budget has {left:,.8g} left, and a reading costs {cheapest:,.8g}. Raise "
+            "it to order more."
+            if left < cheapest
+            else "Every cell is known exactly or skipped, so there is nothing to order."
+        )
+        return
+    record.save(path, order)
+    entries = count(len(order.entries[0]), "precise entry", "precise entries")
+    yield _say(
+        f"**The next order** is for {count(len(order.columns), 'noisy column')} and "
+        f"{entries}, at a cost of {order.cost:,.8g} out of the {left:,.8g} that is left. "
+        + (f"Expect an error of {order.error:.2g} after it. " if order.error else "")
+        + "It comes as your whole record, with an empty line for each value to measure. "
+        "Fill those in, and bring the file back."
+    )
+    yield _file("Download the next order", path.name, path.read_bytes())
+
+
+def _say(text: str) -> Output:
+    return {"kind": "prose", "text": text}
+
+
+def _file(label: str, name: str, content: bytes) -> Output:
+    encoded = base64.b64encode(content).decode()
+    return {"kind": "file", "label": label, "name": name, "content": encoded}

@@ -1,0 +1,45 @@
+// The outputs of ncbook.live.kernel and ncbook.live.desk, as elements.
+
+import { button, bytes, download, make, note } from "./dom.js";
+import { figure } from "./figure.js";
+import { prose } from "./prose.js";
+
+const KINDS = {
+  text: ({ text }) => make("pre", { className: "nc-text" }, text),
+  prose: ({ text }) => make("div", {}, ...prose(text)),
+  figure: (output, cell, width) =>
+    make("figure", { className: "nc-figure" }, figure(output, width), make("figcaption", {}, ...prose(output.caption))),
+  table: ({ rows: [head, ...body] }) => {
+    const row = (tag, cells) => make("tr", {}, ...cells.map((text) => make(tag, {}, text)));
+    return make("div", { className: "nc-rows" },
+      make("table", {}, make("thead", {}, row("th", head)), make("tbody", {}, ...body.map((x) => row("td", x)))));
+  },
+  verdict: ({ verdict, text, rest }) =>
+    make("div", { className: `nc-own-verdict nc-is-${verdict.replace(" ", "-")}` }, ...headed(text, rest)),
+  check: ({ correct, text }) =>
+    make("p", { className: `nc-own-verdict nc-is-${correct ? "holds" : "mixed"}` }, ...headed(text, text.indexOf(".") + 1)),
+  warning: ({ text }) => make("p", { className: "nc-own-verdict nc-is-mixed" }, ...headed(`Warning: ${text}`, 8)),
+  error: ({ text, places = [], cell: id }, cell) =>
+    make("div", { className: "nc-error" },
+      ...(cell && id !== cell.id ? [make("p", {}, "An earlier cell, which this one needs, has failed.")] : []),
+      make("pre", {}, text),
+      ...places.map((place) => line(place, cell))),
+  cut: () => note("The rest of the output is not shown: there is too much of it."),
+  file: ({ label, name, content }) => make("p", {}, button(label, () => download(name, bytes(content)), "nc-main")),
+};
+
+const headed = (text, end) => [make("strong", {}, text.slice(0, end)), text.slice(end)];
+
+function line({ cell: id, line, code }, cell) {
+  const owner = cell.page.cells.get(id);
+  const where = !owner?.code ? "a folded cell" : owner === cell ? "this cell" : "an earlier cell";
+  const words = `Line ${line} of ${where}`;
+  const link = owner?.code ? button(words, () => owner.code.showLine(line)) : words;
+  return make("p", {}, link, " ", make("code", {}, code.trim()));
+}
+
+export function add(content, output, cell, width = cell.box.clientWidth) {
+  const last = content.lastElementChild;
+  if (output.kind === "text" && last?.matches(".nc-text")) last.firstChild.appendData(output.text);
+  else content.append(KINDS[output.kind](output, cell, width));
+}
