@@ -7,7 +7,16 @@ import tempfile
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import bayes, builds, filling, instruments, laboratory, numerics, releases
+from benchmarks import (
+    bayes,
+    builds,
+    filling,
+    instruments,
+    laboratory,
+    live,
+    numerics,
+    releases,
+)
 
 BENCHMARKS = {
     "solver": numerics.solver,
@@ -27,6 +36,8 @@ BENCHMARKS = {
     "cross": releases.cross,
     "workers": numerics.workers,
     "saving": laboratory.saving,
+    "live": live.running,
+    "weight": live.weight,
     "build": builds.default,
     "paper": builds.paper,
     "experiments": builds.experiments,

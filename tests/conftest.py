@@ -1,7 +1,7 @@
 import os
-import shutil
 from pathlib import Path
 
+import browsers
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -27,21 +27,31 @@ def edition(site):
 
 
 @pytest.fixture(scope="session")
-def browser():
+def driver():
     from playwright.sync_api import sync_playwright
 
-    names = [os.environ.get("CHROMIUM", "chromium"), "google-chrome", "chromium-browser"]
-    path = next(filter(None, map(shutil.which, names)), None)
-    assert path, "install Chromium, or name it in the environment variable CHROMIUM"
-    quiet = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-quic",
-    ]
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-gpu", *quiet]
-        )
+        yield playwright
+
+
+@pytest.fixture(scope="session")
+def browser(driver):
+    return browsers.chromium(driver)
+
+
+@pytest.fixture(scope="session")
+def firefox(driver, tmp_path_factory):
+    found = browsers.firefox(driver, tmp_path_factory.mktemp("downloads"))
+    if not found:
+        complain = pytest.fail if os.environ.get("CI") else pytest.skip
+        complain("install Firefox, or name it in the environment variable FIREFOX")
+    return found
+
+
+@pytest.fixture(scope="session")
+def host(site):
+    with browsers.hosted(site) as server:
+        yield server
 
 
 @pytest.fixture

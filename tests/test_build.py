@@ -79,7 +79,10 @@ def test_a_build_reruns_only_what_changed_and_keeps_the_last_good_book(
         "holds",
         "notebooks/b.html",
     )
-    assert "NCLIB_DATA_DIR" in "".join(capsys.readouterr().out.splitlines()[-4:])
+    log = capsys.readouterr().out
+    assert "NCLIB_DATA_DIR" in "".join(log.splitlines()[-4:])
+    assert "no live cells" in log and not (site / "_live").exists()
+    assert "_live" not in (site / "notebooks" / "a.html").read_text("utf-8")
 
     good = contents(site)
     build(root, out, profile="paper")

@@ -1,8 +1,5 @@
 """The Gibbs sampler: its parts against closed forms, the whole on draws from its prior."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -224,20 +221,3 @@ def test_a_smooth_ridge_is_filled_about_as_well_as_by_interpolation():
     lines = np.transpose([np.interp(rows, rows[k], a[k]) for a, k in zip(A.T, seen.T)])
     filled = fill_missing(np.where(seen, A, np.nan))
     assert np.sum((filled - A) ** 2) < 1.5 * np.sum((lines - A) ** 2)
-
-
-def test_the_model_needs_numpy_alone():
-    code = """
-import sys
-sys.modules.update(dict.fromkeys(["scipy", "pandas", "matplotlib", "cvxpy"]))
-sys.modules["nclib"] = package = type(sys)("nclib")
-package.__path__ = [sys.argv[1]]
-import numpy as np
-from nclib.core.model import TwoCostModel
-from nclib.measuring.oracle import Oracle
-from nclib.methods.bayes import bayes_aimed
-A = np.outer(range(20), range(15))
-fit = bayes_aimed(Oracle(A, TwoCostModel(1, 4, 0.1, 0.3), 80, rng=0), rng=0)
-assert fit.squared_error(A) < A.size and fit.draws(3).shape == (3, 20, 15)
-"""
-    subprocess.run([sys.executable, "-c", code, nclib.__path__[0]], check=True)

@@ -69,7 +69,7 @@ class Scale:
         axis = self.axis
         values = [*axis.words.values()] or axis.ticks
         values = self._round_values() if values is None else values
-        labels = [*axis.words] or axis.labels or map(_label, values)
+        labels = [*axis.words] or axis.labels or _labels(values)
         places = zip(self(values).tolist(), map(str, labels))
         return [(at, label) for at, label in places if -1e-9 <= at <= 1 + 1e-9]
 
@@ -84,15 +84,18 @@ class Scale:
         if not 0 < high - low < np.inf:
             return []
         steps = 10 ** np.floor(np.log10((high - low) / 6)) * np.array([1, 2, 5, 10])
-        step = steps[np.argmax((high - low) / steps <= 6.5)]
+        step = steps[np.argmax((high - low) / steps <= 7)]
         return step * (np.ceil(low / step) + np.arange(8)) + 0.0
 
 
-def _label(value: float) -> str:
-    power = np.log10(abs(value)) if value else 0
-    if abs(power) >= 4 and abs(power - round(power)) < 1e-9:
-        return f"${'-' * int(value < 0)}10^{{{round(power)}}}$"
-    return f"{value:,.6g}".replace("-", "−", int(value < 0))
+def _labels(values: Any) -> list[str]:
+    """As powers of ten if they all are, and some would be long."""
+    with np.errstate(all="ignore"):
+        powers = np.log10(np.array(values, float))
+        whole = np.all(abs(powers - powers.round()) < 1e-9)
+    if whole and np.any(abs(powers) > 3.5):
+        return [f"$10^{{{round(power)}}}$" for power in powers]
+    return [f"{x:,.6g}".replace("-", "−", int(x < 0)) for x in values]
 
 
 def figure(fig: Any) -> dict[str, Any]:
@@ -140,6 +143,7 @@ def _mark(mark: Any, *scales: Scale) -> dict[str, Any]:
         "sizes": np.nan_to_num(
             np.ravel(look.get("markersize", 4.5))[:MOST_POINTS]
         ).tolist(),
+        "edge": colour(look.get("edgecolor", "none")),
         "hollow": look.get("markerfacecolor") in ("none", "white", "w"),
         **{name: str(look.get(name, ""))[:200] for name in ("label", "text", "ha", "va")},
     }

@@ -214,6 +214,10 @@ class Axes(Part):
 
     def imshow(self, M: Any, **options: Any) -> Mark:
         M, lower = np.array(M, float), options.get("origin") == "lower"
+        if M.ndim != 2 or not M.size:
+            raise ValueError(
+                f"the image has shape {M.shape}: it must be a matrix, not empty"
+            )
         rows, columns = (np.array([0, size]) - 0.5 for size in M.shape)
         extent = options.get("extent") or (*columns, *(rows if lower else rows[::-1]))
         self.settings.setdefault("aspect", options.get("aspect", 1))
@@ -228,9 +232,8 @@ class Axes(Part):
 
     def annotate(self, words: str, xy: Any, xytext: Any = None, **options: Any) -> Mark:
         apart = xytext is not None and "textcoords" not in options
-        if apart and "arrowprops" in options:
-            self.plot(*zip(xy, xytext), color="0.4", lw=0.8)
-        return self.text(*(xytext if apart else xy), words, **options)  # type: ignore
+        x, y = xytext if apart else xy
+        return self.text(x, y, words, **options)
 
     def set(self, **settings: Any) -> None:
         for name, value in settings.items():

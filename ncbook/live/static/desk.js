@@ -61,7 +61,7 @@ export function addForm(section, { python }) {
       if (!budget.reportValidity()) throw new Error("The budget must be a number, and not negative.");
       const form = { ...request.form, goal: goal.value, budget: budget.value === "" ? null : budget.valueAsNumber };
       const receive = (output) => {
-        if (mine === turn) add(result, output, null, result.clientWidth);
+        if (mine === turn) add(result, output, null, result);
         say("Working…");
       };
       say("Working…");

@@ -64,7 +64,7 @@ function path(mark, points, marked = points) {
   const { kind, colours, alpha, width, dashes, sizes } = mark;
   const d = points.map((at, k) => (at ? `${points[k - 1] ? "L" : "M"}${at}` : "")).join("");
   const group = svg("g", { opacity: alpha });
-  if (kind === "area") group.append(svg("path", { d, fill: colours[0] }));
+  if (kind === "area") group.append(svg("path", { d, fill: colours[0], stroke: mark.edge, "stroke-width": 0.8 }));
   else if (dashes) {
     const pattern = dashes.map((length) => length * width * POINT).join(" ") || "none";
     group.append(svg("path", { d, fill: "none", stroke: colours[0], "stroke-width": width * POINT, "stroke-dasharray": pattern }));
@@ -92,7 +92,9 @@ function panel(spec, left, top, width, height) {
     for (const [k, [x, label]] of spec.xticks.entries()) {
       if (k % every === 0) group.append(words(label, across(x), height + 4 + (lines(label).length * LINE) / 2));
     }
-    for (const [y, label] of spec.yticks) group.append(words(label, -6, down(y), { anchor: "end" }));
+    for (const [y, label] of spec.yticks) {
+      group.append(words(label, -6, down(y), { anchor: "end" }), svg("path", { d: `M-4 ${down(y)}h4`, stroke: "#666" }));
+    }
     group.append(words(spec.xlabel, width / 2, height + foot(spec) - 3 - (lines(spec.xlabel).length * LINE) / 2));
     group.append(words(spec.ylabel, -widest(spec.yticks) - 18, height / 2, { turn: -90 }));
   }
@@ -119,7 +121,8 @@ const foot = (spec) =>
 
 function margins(spec) {
   const bar = spec.marks.find((mark) => mark.bar)?.bar;
-  return [spec.bare ? 6 : 8 + widest(spec.yticks) + (spec.ylabel ? 20 : 0), bar ? 28 + widest(bar.ticks) : 12];
+  const overhang = widest(spec.xticks.filter(([x]) => x > 0.9)) / 2;
+  return [spec.bare ? 6 : 10 + widest(spec.yticks) + (spec.ylabel ? 20 : 0), bar ? 28 + widest(bar.ticks) : Math.max(12, overhang + 4)];
 }
 
 // Below its panel, a legend hides no curve. Returns where it ends.

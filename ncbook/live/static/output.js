@@ -7,8 +7,8 @@ import { prose } from "./prose.js";
 const KINDS = {
   text: ({ text }) => make("pre", { className: "nc-text" }, text),
   prose: ({ text }) => make("div", {}, ...prose(text)),
-  figure: (output, cell, width) =>
-    make("figure", { className: "nc-figure" }, figure(output, width), make("figcaption", {}, ...prose(output.caption))),
+  figure: (output, cell, box) =>
+    make("figure", { className: "nc-figure" }, figure(output, box.clientWidth), make("figcaption", {}, ...prose(output.caption))),
   table: ({ rows: [head, ...body] }) => {
     const row = (tag, cells) => make("tr", {}, ...cells.map((text) => make(tag, {}, text)));
     return make("div", { className: "nc-rows" },
@@ -38,8 +38,8 @@ function line({ cell: id, line, code }, cell) {
   return make("p", {}, link, " ", make("code", {}, code.trim()));
 }
 
-export function add(content, output, cell, width = cell.box.clientWidth) {
+export function add(content, output, cell, box = cell.box) {
   const last = content.lastElementChild;
   if (output.kind === "text" && last?.matches(".nc-text")) last.firstChild.appendData(output.text);
-  else content.append(KINDS[output.kind](output, cell, width));
+  else content.append(KINDS[output.kind](output, cell, box));
 }

@@ -77,6 +77,13 @@ class Page {
     let signature;
     let shown = Promise.resolve();
     let fine = true;
+    const arrived = [];
+    // Outputs go in by the batch: a layout for each line of a flood would jam the page.
+    const show = async () => {
+      const [module] = await Promise.all([renderer, new Promise((resume) => setTimeout(resume, 30))]);
+      for (const output of arrived.splice(0)) module?.add(content, output, cell);
+      if (cell.code && !content.isConnected) cell.output.replace(content, signature);
+    };
     const receive = (output) => {
       if (output.kind === "needs") {
         for (const other of this.cells.values()) other.needs = output.needs[other.id];
@@ -86,10 +93,7 @@ class Page {
         say(first ? "First running the cells that it needs…" : cell.spec.folded ? "Drawing…" : "Running…");
       } else {
         fine &&= output.kind !== "error";
-        shown = shown.then(async () => {
-          (await renderer)?.add(content, output, cell);
-          if (cell.code && !content.isConnected) cell.output.replace(content, signature);
-        });
+        if (arrived.push(output) === 1) shown = show();
       }
     };
     try {
@@ -135,6 +139,6 @@ class Page {
 }
 
 const chapter = JSON.parse(document.getElementById("nc-chapter").textContent);
-const page = new Page(chapter);
+export const page = new Page(chapter);
 if (chapter.form) (await import("./desk.js")).addForm(document.getElementById(chapter.form), page);
 document.documentElement.classList.add("nc-live");

@@ -1,0 +1,132 @@
+"""Live cells in Chromium: what they fetch, and how long they take. Build the book first."""
+
+import os
+import re
+import shutil
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+from benchmarks.builds import ROOT, build, copy_of_release
+from ncbook.live import runtime
+from tests.browsers import PAGE, Reader, chromium, hosted
+
+SITE = Path(os.environ.get("NCLIB_SITE", ROOT / "_build" / "html"))
+STATIC = "1bdb96a"  # the last commit without live cells
+WHEEL = "numpy-{}-cp314-cp314-pyemscripten_2026_0_wasm32.whl"
+BARE = """
+import {{ loadPyodide }} from "./pyodide.js";
+import createPyodideModule from "./pyodide.asm.js";
+const here = new URL(".", import.meta.url).href;
+const pyodide = await loadPyodide({{ indexURL: here, createPyodideModule }});
+await pyodide.loadPackage(here + "{}");
+postMessage(pyodide.runPython("import numpy; int(numpy.ones(2).sum())"));
+"""
+START_BARE = """() => new Promise((resolve) =>
+  new Worker('bare.js', {type: 'module'}).onmessage = ({data}) => resolve(data))"""
+TIME = f"""async (id) => {{
+  const page = {PAGE}, start = performance.now();
+  await page.run(page.cells.get(id));
+  return (performance.now() - start) / 1000;
+}}"""
+# The cells that put a statement on trial, in the chapters of the lemmas and of the theorems.
+LEMMAS = {"03": "", "04": "", "05": "", "06": "", "09": "", "17": "67b3d8a0|columns-trials"}
+LEMMAS["18"] = "wishart-trials|strengths"
+THEOREMS = ["07", "08", "17", "18", "19", "22", "23", "24"]
+
+
+@contextmanager
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield chromium(driver)
+
+
+@contextmanager
+def bare_runtime():
+    """Pyodide and NumPy's own wheel, with nothing of the book's."""
+    runtime.fetch()
+    with tempfile.TemporaryDirectory() as folder:
+        runtime.unpack(Path(folder))
+        numpy = next(pin for pin in runtime.pins() if pin.name == "numpy")
+        shutil.copy(numpy.cached, Path(folder, WHEEL.format(numpy.version)))
+        Path(folder, "bare.js").write_text(BARE.format(WHEEL.format(numpy.version)))
+        Path(folder, "index.html").write_text("<!doctype html>")
+        with hosted(Path(folder), wasm="application/wasm") as host:
+            yield host
+
+
+def running():
+    with browser() as chrome, hosted(SITE) as host, bare_runtime() as bare:
+        ours, theirs = [], []
+        for _ in range(5):
+            with chrome.new_context() as context:
+                tab = context.new_page()
+                tab.goto(bare.url)
+                start = time.perf_counter()
+                assert tab.evaluate(START_BARE) == 2
+                theirs.append(time.perf_counter() - start)
+            with chrome.new_context() as context:
+                reader = Reader(context, host).open("05")
+                host.sent.clear()
+                reader.write("6c90946f", reader.specs["6c90946f"]["source"])
+                ours.append(reader.tab.evaluate(TIME, "6c90946f"))
+                assert "failed" in reader.shown("6c90946f")
+        fetched = sum(size for _, size in host.sent) / 1e6
+        yield "A first edit and run", "25 MB", f"{fetched:.1f} MB, uncompressed"
+        ours, theirs = median(ours), median(theirs)
+        yield (
+            "The first result",
+            "1.5 times the start of bare Pyodide with NumPy",
+            f"{ours / theirs:.2f} times ({ours:.1f} s against {theirs:.1f} s)",
+        )
+        lemmas, theorems = {}, {}
+        for number in sorted({*LEMMAS, *THEOREMS}):
+            with chrome.new_context() as context:
+                reader = Reader(context, host).open(number)
+                for id, cell in reader.specs.items():
+                    if re.search(r"\b(check|worst_case)\(", cell["source"]):
+                        lemma = number in LEMMAS and re.match(LEMMAS[number], id)
+                        again = [reader.tab.evaluate(TIME, id) for _ in range(2)][1]
+                        (lemmas if lemma else theorems)[f"{number} {id}"] = again
+    for kind, times, target in ("lemma", lemmas, "2 s"), ("theorem", theorems, "none"):
+        slow = ", ".join(f"{cell}: {t:.0f} s" for cell, t in times.items() if t > 2)
+        yield (
+            f"A {kind}'s trials again, in {len(times)} cells",
+            target,
+            f"median {median(times.values()):.1f} s, longest {max(times.values()):.1f} s"
+            + f" ({slow})" * bool(slow),
+        )
+
+
+def page_sizes(chrome, site):
+    sizes = {}
+    with hosted(site) as host:
+        for page in sorted(site.glob("notebooks/*.html")):
+            with chrome.new_context() as context:
+                host.sent.clear()
+                url = f"{host.url}notebooks/{page.name}"
+                context.new_page().goto(url, wait_until="networkidle")
+                sizes[page.stem] = sum(size or 0 for _, size in host.sent)
+    return sizes
+
+
+def heavier(earlier):
+    with browser() as chrome:
+        before, now = page_sizes(chrome, earlier), page_sizes(chrome, SITE)
+    more = {page: (now[page] - before[page]) / 1000 for page in before}
+    worst = max(more, key=more.get)
+    yield (
+        "A page that is only read",
+        f"at most 100 kB more than at commit {STATIC}",
+        f"median {median(more.values()):.0f} kB, most {more[worst]:.0f} kB ({worst})",
+    )
+
+
+def weight():
+    with copy_of_release(STATIC) as root:
+        build(root)
+        yield from heavier(root / "_build" / "html")

@@ -1,0 +1,279 @@
+"""Live cells as a reader meets them, under a sub-path, in Chromium and in Firefox."""
+
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import nbformat
+import numpy as np
+import pytest
+from browsers import PHONE, Reader
+
+import nclib
+from ncbook.execute import child_environment
+
+pytestmark = pytest.mark.built
+CHECK = "cell-019"  # in chapter 5
+SHORT = '\n\ncheck_answer("ex-build-probabilities", row_probabilities)'
+ANSWER = "def row_probabilities(x):\n    return (x / x.sum() + 1 / len(x)) / 2" + SHORT
+DROP = """(zone, [name, text]) => {
+  const drop = new Event('drop', {bubbles: true, cancelable: true});
+  drop.dataTransfer = {types: ['Files'], files: [new File([text], name)]};
+  zone.dispatchEvent(drop);
+}"""
+
+
+def expect(locator):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=180_000)
+    return expect(locator)
+
+
+def visit(browser, host, **options):
+    host.sent.clear(), host.strays.clear(), host.faults.clear()
+    with browser.new_context(**options) as context:
+        reader = Reader(context, host)
+        yield reader
+        assert not reader.problems and set(host.strays) <= {"/favicon.ico"}
+
+
+@pytest.fixture
+def reader(browser, host):
+    yield from visit(browser, host)
+
+
+@pytest.fixture(params=["browser", "firefox"], ids=["Chromium", "Firefox"])
+def either(request, host):
+    yield from visit(request.getfixturevalue(request.param), host)
+
+
+@pytest.fixture
+def phone(browser, host):
+    yield from visit(browser, host, viewport=PHONE, is_mobile=True, has_touch=True)
+
+
+def test_a_page_that_is_only_read_loads_little(reader, host):
+    for number in ("16", "20"):
+        host.sent.clear()
+        reader.open(number).tab.mouse.wheel(0, 20_000)
+        live = {path: size for path, size in host.sent if path.startswith("/_live/")}
+        assert live and not [path for path in live if "runtime" in path or "zip" in path]
+        assert sum(live.values()) + len(json.dumps(reader.chapter)) < 100_000
+
+
+def test_editing_stopping_and_reloading(either):
+    tab, cell = either.open("05").tab, either.cell(CHECK)
+    stored = cell.locator(".cell_output")
+
+    # By keyboard alone: into the editor, a new last line, run, and out again.
+    either.button(CHECK, "Edit").press("Enter")
+    expect(either.editor(CHECK)).to_be_focused()
+    assert "Python code" in either.editor(CHECK).get_attribute("aria-label")
+    tab.keyboard.press("Control+End")
+    tab.keyboard.press("Enter")
+    tab.keyboard.type("print('<img src=x onerror=alert(1)>', m * 2)")
+    expect(cell).to_contain_text("Out of date")
+    tab.keyboard.press("Shift+Enter")
+    expect(cell.locator(".nc-status")).to_contain_text("Python")
+    assert either.shown(CHECK).endswith("<img src=x onerror=alert(1)> 160\n")
+    assert cell.locator("img:visible").count() == 0 and not stored.is_visible()
+    assert "Your run" in cell.inner_text() and "Out of date" not in cell.inner_text()
+    tab.keyboard.press("Escape")
+    expect(either.button(CHECK, "Run")).to_be_focused()
+
+    assert "NameError" in either.run(CHECK, "x = 1\nprint(x + y)")
+    either.button(CHECK, "Line 2 of this cell").click()
+    tab.wait_for_function("getSelection().toString() == 'print(x + y)'")
+    markup = "page.say('<img src=x> [a](javascript:1)'); page.table({'<img>': ['<img>']})"
+    assert either.run(CHECK, markup) == "<img src=x> a<img><img>"
+    for greedy in "np.ones((20_000, 10_000))", "x = [np.ones(10**7) for _ in range(999)]":
+        assert "MemoryError" in either.run(CHECK, greedy)
+
+    endless = "while True:\n    print('again')"
+    either.write(CHECK, endless)
+    either.button(CHECK, "Run").click()
+    expect(cell).to_contain_text("too much of it")
+    either.button(CHECK, "Stop").click()
+    assert len(either.shown(CHECK)) < 21_000 and either.status(CHECK) == "Stopped."
+    assert either.run("cell-004").startswith("clean:")
+
+    either.open("05")
+    expect(either.editor(CHECK)).to_contain_text("print('again')")
+    expect(cell).to_contain_text("Out of date")
+    either.button(CHECK, "Reset").click()
+    assert stored.is_visible() and "Out of date" not in cell.inner_text()
+    assert not [key for key in tab.evaluate("Object.keys(localStorage)") if "nclib" in key]
+    either.button(CHECK, "Undo reset").click()
+    expect(either.editor(CHECK)).to_contain_text("print('again')")
+
+
+def test_figures_and_verdicts_follow_an_edit_or_say_that_they_do_not(reader):
+    reader.open("05").change("f9bf0a31", "max(0, (1 - theta)", "max(0, (3 - theta)")
+    verdicts = reader.cell("cell-020")
+    expect(verdicts).to_contain_text("this is the book's result, without your changes")
+    assert "Out of date" not in reader.cell("cell-006").inner_text()  # it is upstream
+    reader.button("cell-020", "Update").click()
+    assert "repaired: fails." in reader.shown("cell-020")
+    assert verdicts.get_by_role("img", name="The measured singular value").count() == 1
+    reader.button("f9bf0a31", "Reset").click()
+    assert "repaired: holds." in verdicts.inner_text()
+    assert reader.tab.locator("#def-smallest_singular_value").count() == 1
+
+    reader.open("10").change("cell-004", '"low"', '"high"')
+    expect(reader.cell("cell-006")).to_contain_text("recomputed only in its notebook")
+
+
+def test_sliders_stand_over_static_figures_until_one_is_moved(reader):
+    for number in ("03", "05", "17", "24", "02"):
+        cell = reader.open(number).tab.locator(".cell:has(.nc-sliders)")
+        assert cell.locator(".cell_output img").is_visible()
+    slider = cell.get_by_role("slider", name="d", exact=True)
+    for _ in range(3):  # faster than it can draw
+        slider.press("ArrowRight")
+    assert slider.get_attribute("aria-valuetext") == "45"
+    assert "from 45 noisy columns" in reader.shown("cell-015")
+    assert not cell.locator(".cell_output img").is_visible()
+
+
+def test_an_exercise_is_checked_downloaded_and_marked(either, tmp_path):
+    id, picture = "ex-build-probabilities", "fig-build-probabilities"
+    wrong = "def row_probabilities(x):\n    return x / x.sum()" + SHORT
+    assert either.open("20").run(id, wrong).startswith("Not yet.")
+    expect(either.cell(picture)).to_contain_text("this is the book's own")
+    assert either.run(id, ANSWER).startswith("Correct.")
+    assert "Your probabilities" in either.shown(picture)
+
+    name, content = either.open("20").download(either.button(id, "Download your work"))
+    nbformat.validate(nbformat.reads(content.decode(), 4))
+    assert name == "20_build_noisycur.ipynb" and b"U, _, _ = np" not in content
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "ada.ipynb").write_bytes(content)
+    for step in "assign 20 week --exercises 20.1 20.2", "mark week in":
+        command = [sys.executable, "-m", "nclib", *step.split()]
+        subprocess.run(command, cwd=tmp_path, env=child_environment(), check=True)
+    marks = (tmp_path / "week" / "marks" / "marks.csv").read_text("utf-8-sig")
+    (row,) = csv.DictReader(marks.splitlines())
+    assert [value for key, value in row.items() if "20." in key] == ["0", "1"]
+
+
+def test_work_of_version_1_outlasts_a_new_edition(reader):
+    kept = {
+        "ex-build-probabilities": json.dumps({"text": ANSWER, "base": "an older stub"}),
+        "ex-since-removed": json.dumps({"text": "mine = '<b>'", "base": ""}),
+        "try-ridge": '{"text": "cut sho',
+    }
+    reader.open("00").tab.evaluate(
+        """(kept) => Object.entries(kept).forEach(([key, value]) =>
+          localStorage.setItem(`nclib-work:1:20_build_noisycur:${key}`, value))""",
+        kept,
+    )
+    cell = reader.open("20").cell("ex-build-probabilities")
+    expect(cell).to_contain_text("The book has changed this cell")
+    expect(reader.editor("ex-build-probabilities")).to_contain_text("x / x.sum()")
+    expect(reader.editor("try-ridge")).to_contain_text("cut sho")
+    orphan = reader.tab.locator(".nc-orphan")
+    expect(orphan).to_contain_text("mine = '<b>'")
+    reader.host.faults["20_build_noisycur.ipynb"] = reader.host.site / "gone"
+    _, content = reader.download(orphan.get_by_role("button", name="Download"))
+    sources = [cell.source for cell in nbformat.reads(content.decode(), 4).cells]
+    assert ANSWER in sources and sources[-1] == "mine = '<b>'"
+
+    other = Reader(reader.tab.context, reader.host).open("20")
+    other.write("ex-build-probabilities", "from_another_tab")
+    expect(reader.editor("ex-build-probabilities")).to_have_text("from_another_tab")
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        "Object.defineProperty(window, 'localStorage', {configurable: true, get() {throw 1}})",
+        "addEventListener('load', () => Storage.prototype.setItem = () => {throw 1})",
+    ],
+    ids=["blocked", "full"],
+)
+def test_without_storage_the_page_says_so_and_still_runs(reader, refusal):
+    reader.tab.add_init_script(refusal)
+    assert reader.open("05").run(CHECK, "6 * 7") == "42\n"
+    expect(reader.cell(CHECK)).to_contain_text("will not store your work")
+    assert b"6 * 7" in reader.download(reader.button(CHECK, "Download your work"))[1]
+
+
+def test_a_start_that_fails_is_explained_and_can_be_tried_again(reader, host):
+    reader.open("05").write(CHECK, "6 * 7")
+    for file, served, words in [
+        ("worker.js", "gone", "its script did not load"),
+        ("numpy.zip", "gone", "numpy.zip is missing (404)"),
+        ("pyodide.asm.wasm", "index.html", "WebAssembly"),
+    ]:
+        host.faults = {file: host.site / served}
+        reader.run(CHECK)
+        assert "Python could not start" in reader.status(CHECK)
+        assert words in reader.status(CHECK).partition("Your edits")[0]
+    host.faults = {}
+    assert reader.run(CHECK) == "42\n"
+
+
+def test_opened_from_a_file_it_says_how_to_get_live_cells(site, browser_page):
+    browser_page.goto((site / "notebooks" / "02_algorithm.html").as_uri())
+    expect(browser_page.locator(".nc-notice", has_text="nclib serve")).to_be_visible()
+    assert not browser_page.locator(".nc-bar").count() and not browser_page.problems
+
+
+def test_the_lab_on_a_phone(phone):
+    tab = phone.open("21").tab
+    for id, name, words in [
+        ("fig-lab-purchase", "purchase", "Purchase 1"),
+        ("fig-lab-runs", "sigma_c", "30 runs"),
+        ("fig-lab-leverage", "k", "strongest 1"),
+    ]:
+        slider = phone.cell(id).get_by_role("slider", name=name, exact=True)
+        slider.tap(position={"x": slider.bounding_box()["width"] * 0.7, "y": 10})
+        assert words in phone.shown(id)
+    phone.cell("ex-lab-contest").locator("pre").first.tap()
+    expect(phone.editor("ex-lab-contest")).to_be_focused()
+    phone.write("ex-lab-contest", "def my_strategy(*_):\n    return np.zeros((80, 60))")
+    phone.change("lab-contest", "matrices=12", "matrices=2")
+    phone.button("lab-contest", "Run").tap()
+    assert "yours100" in phone.shown("lab-contest").partition("Bayes aimed")[2]
+    assert tab.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+
+def test_a_record_is_started_filled_in_and_dropped(either, tmp_path):
+    form = either.open("16").tab.locator(".nc-desk")
+    expect(form).to_contain_text("never leave this browser")
+    given = {"Budget": 400, "Rows": 30, "Columns": 20, "of an entry": 1, "of a column": 6}
+    for label, value in (given | {"on an entry": 0.05, "in a column": 0.15}).items():
+        form.get_by_role("spinbutton", name=label).fill(str(value))
+    form.get_by_role("button", name="Start a record").click()
+    name, content = either.download(form.get_by_role("button", name="next order"))
+    (tmp_path / name).write_bytes(content)
+    record = nclib.Measurements.load(tmp_path / name)
+    assert record.shape == (30, 20) and record.waiting
+
+    A = nclib.datasets.synthetic(shape=(30, 20), rank=2, rng=0)
+    rng, (i, j) = np.random.default_rng(0), np.nonzero(np.indices(A.shape).sum(0) % 4 == 0)
+    record.add_columns(range(20), rng.normal(A, 0.15))
+    record.add_entries(i, j, rng.normal(A[i, j], 0.05) * np.where(i + j == 0, 10, 1))
+    record.save(tmp_path / name)
+    either.host.sent.clear()
+    zone = form.locator(".nc-drop")
+    zone.evaluate(DROP, ["<b>plate.csv", (tmp_path / name).read_text()])
+    _, content = either.download(form.get_by_role("button", name="the estimate"))
+    estimate = np.loadtxt(io.BytesIO(content), delimiter=",", skiprows=1)[:, 2]
+    assert np.abs(estimate - A.ravel()).mean() < 0.1
+    expect(form.get_by_role("img", name="Your matrix")).to_be_visible()
+    expect(form.locator("tbody tr")).to_contain_text(["11"])  # row 1, column 1
+    expect(form).to_contain_text("The next order")
+    assert "<b>plate.csv" in form.inner_text() and not either.host.sent
+
+    (tmp_path / "bad.csv").write_bytes((tmp_path / name).read_bytes() + b"entry,1,1,x\r\n")
+    with pytest.raises(ValueError) as refusal:
+        nclib.Measurements.load(tmp_path / "bad.csv")
+    form.get_by_label("A measurements file").set_input_files(tmp_path / "bad.csv")
+    message = str(refusal.value).replace(str(tmp_path / "bad.csv"), "bad.csv")
+    expect(form.locator(".nc-error")).to_have_text(message)
+    zone.evaluate(DROP, ["huge.csv", "1" * 10_000_001])
+    expect(form).to_contain_text("huge.csv is past the page's limit")
