@@ -31,7 +31,7 @@ TIME = f"""async (id) => {{
   await page.run(page.cells.get(id));
   return (performance.now() - start) / 1000;
 }}"""
-# The cells that put a statement on trial, in the chapters of the lemmas and of the theorems.
+# The chapters that put lemmas on trial, with a pattern for those cells' ids; and theorems.
 LEMMAS = {"03": "", "04": "", "05": "", "06": "", "09": "", "17": "67b3d8a0|columns-trials"}
 LEMMAS["18"] = "wishart-trials|strengths"
 THEOREMS = ["07", "08", "17", "18", "19", "22", "23", "24"]
@@ -108,8 +108,11 @@ def page_sizes(chrome, site):
         for page in sorted(site.glob("notebooks/*.html")):
             with chrome.new_context() as context:
                 host.sent.clear()
-                url = f"{host.url}notebooks/{page.name}"
-                context.new_page().goto(url, wait_until="networkidle")
+                tab = context.new_page()
+                tab.goto(f"{host.url}notebooks/{page.name}", wait_until="networkidle")
+                tab.evaluate("window.MathJax?.startup?.promise")
+                tab.screenshot(full_page=True)  # so that every font has been asked for
+                tab.evaluate("document.fonts.ready.then(() => {})")
                 sizes[page.stem] = sum(size or 0 for _, size in host.sent)
     return sizes
 

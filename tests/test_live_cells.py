@@ -25,8 +25,8 @@ RUN = f"""async (id) => {{
     return {{figures, text: copy.textContent, failed: !!copy.querySelector('.nc-error')}};
   }});
 }}"""
-# The browser's NumPy rounds differently. A search, a Gibbs sampler or a sampler that rejects
-# draws can magnify that, until it is another run of the same experiment.
+# The browser's NumPy is another version, and rounds differently. A search or a sampler can
+# magnify that, until it is another run of the same experiment.
 SENSITIVE = re.compile(
     r"worst_case\(|search\(|multinomial|multivariate_normal|bayes_|complete\(|fill_missing"
 )

@@ -189,7 +189,7 @@ def test_work_of_version_1_outlasts_a_new_edition(reader):
 @pytest.mark.parametrize(
     "refusal",
     [
-        "Object.defineProperty(window, 'localStorage', {configurable: true, get() {throw 1}})",
+        "Object.defineProperty(self, 'localStorage', {configurable: 1, get() {throw 1}})",
         "addEventListener('load', () => Storage.prototype.setItem = () => {throw 1})",
     ],
     ids=["blocked", "full"],

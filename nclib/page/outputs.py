@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
 from nclib.core import validate
 
 if TYPE_CHECKING:
@@ -97,10 +99,12 @@ def show(fig: "Figure", *, caption: str, alt: str, stand_in: bool = False) -> No
         fig.text(0.5, 0.5, stamp, size=26, alpha=0.3, rotation=20, ha="center", va="center")
         caption = f"**Stand-in data.** {caption}"
     _fix_layout(fig)
-    bundle = {"image/png": _saved(fig, format="png", dpi=DPI), "text/plain": alt}
+    files = {"image/png": _lighter(_saved(fig, format="png", dpi=DPI))}
     if os.environ.get(FOR_PRINT):
         undated = {"CreationDate": None}
-        bundle["application/pdf"] = _saved(fig, format="pdf", dpi=300, metadata=undated)
+        files["application/pdf"] = _saved(fig, format="pdf", dpi=300, metadata=undated)
+    bundle = {kind: base64.b64encode(file).decode() for kind, file in files.items()}
+    bundle["text/plain"] = alt
     plt.close(fig)
     emit(bundle, {"image/png": {"width": round(fig.get_figwidth() * DPI / 2), "alt": alt}})
     say(caption)
@@ -117,10 +121,21 @@ def _fix_layout(fig: "Figure") -> None:
             fig.set_layout_engine(None)
 
 
-def _saved(fig: "Figure", **options: Any) -> str:
+def _saved(fig: "Figure", **options: Any) -> bytes:
     file = io.BytesIO()
     fig.savefig(file, facecolor="white", **options)
-    return base64.b64encode(file.getvalue()).decode()
+    return file.getvalue()
+
+
+def _lighter(png: bytes) -> bytes:
+    """In 256 colours, at a third of the size, unless some pixel would visibly change."""
+    from PIL import Image, ImageChops
+
+    picture, file = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
+    few = picture.quantize(256, Image.Quantize.MAXCOVERAGE)
+    few.save(file, "png", dpi=(DPI, DPI))
+    change = np.asarray(ImageChops.difference(picture, few.convert("RGB"))).max()
+    return file.getvalue() if change <= 10 else png
 
 
 def table(frame: "pd.DataFrame | Mapping[str, Sequence]", digits: int = 3) -> None:
