@@ -1,10 +1,15 @@
 """Verdicts, the scoreboard's rows, and feedback on exercises."""
 
+import base64
+import io
 import subprocess
 import sys
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 import nclib
 from ncbook.scoreboard import merge
@@ -119,3 +124,15 @@ def test_the_librarys_warnings_are_shown_without_a_place_in_its_source():
     ours = slips._sentence("it is stuck", nclib.InstrumentWarning, *place)
     assert ours == "InstrumentWarning: it is stuck\n"
     assert "where.py:7" in slips._sentence("overflow", RuntimeWarning, *place)
+
+
+@pytest.mark.parametrize("colours, mode", [(3, "P"), (None, "RGB")])
+def test_a_figure_loses_colours_only_where_it_cannot_be_seen(colours, mode, monkeypatch):
+    rng, shown = np.random.default_rng(0), []
+    pixels = rng.random((colours or 10_000, 3))[np.arange(10_000) % (colours or 10_000)]
+    monkeypatch.setattr(page.outputs, "receiver", lambda bundle, _: shown.append(bundle))
+    fig, ax = plt.subplots(figsize=(2, 2))
+    ax.imshow(pixels.reshape(100, 100, 3), interpolation="nearest")
+    page.show(fig, caption="", alt="")
+    picture = Image.open(io.BytesIO(base64.b64decode(shown[0]["image/png"])))
+    assert picture.mode.removesuffix("A") == mode and picture.size == (400, 400)

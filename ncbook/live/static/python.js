@@ -9,6 +9,7 @@ export class Python {
   #job = null;
   #queue = Promise.resolve();
   #stops = 0;
+  #wanted;
   #timer;
 
   constructor(chapter) {
@@ -18,7 +19,10 @@ export class Python {
   // Runs `task` after those before it, unless Stop comes first. It alone may use `call`.
   inTurn(task) {
     const stops = this.#stops;
-    const turn = this.#queue.then(() => (stops === this.#stops ? task() : Promise.reject(new Stopped())));
+    const turn = this.#queue.then(() => {
+      this.#wanted = () => stops === this.#stops;
+      return this.#wanted() ? task() : Promise.reject(new Stopped());
+    });
     this.#queue = turn.catch(() => {});
     return turn;
   }
@@ -26,6 +30,7 @@ export class Python {
   // `receive` gets each output, and `progress` a sentence while Python starts.
   call(request, receive, progress) {
     return new Promise((resolve, reject) => {
+      if (!this.#wanted()) return reject(new Stopped());
       this.#job = { receive, progress, resolve, reject };
       if (!this.#worker) this.#start();
       this.#worker?.postMessage(request);

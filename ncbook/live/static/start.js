@@ -10,7 +10,7 @@
 
   if (location.protocol === "file:") {
     const command = Object.assign(document.createElement("code"), { textContent: "nclib serve" });
-    tell("To change these cells and run them here, open the book with ", command,
+    tell("To change and run the cells, and to use any sliders or forms, open the book with ", command,
       ", or from any web server. A page opened from a file cannot start Python.");
   } else {
     import("./page.js").catch((error) =>
