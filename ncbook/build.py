@@ -188,7 +188,7 @@ def _stage(root: Path, stage: Path, notebooks: dict[str, bytes]) -> None:
         storage.write_whole(stage / "notebooks" / name, content)
 
 
-def _configure(root: Path, stage: Path, editions: list[str], *, live: bool) -> None:
+def _configure(root: Path, stage: Path, editions: list[str], *, live: bool = False) -> None:
     import yaml
 
     config = yaml.safe_load((stage / "_config.yml").read_text(encoding="utf-8"))

@@ -119,8 +119,8 @@ def test_an_impossible_request_names_the_value_and_the_range(call, message):
         call()
 
 
-def test_importing_nclib_loads_only_numpy_and_scipy():
+def test_importing_nclib_loads_only_numpy():
     code = "import sys, nclib; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = "pandas matplotlib seaborn cvxpy joblib pooch IPython python_calamine tqdm"
-    assert "scipy" in loaded and not set(heavy.split()) & set(loaded)
+    assert "numpy" in loaded and not {"scipy", *heavy.split()} & set(loaded)
