@@ -109,7 +109,7 @@ def test_chapter(browser, host, number):
                 same = compare(stored["text"], own["text"])
                 if own["failed"] or not same or stored["figures"] != own["figures"]:
                     faults.append(f"{id}\n  stored: {stored}\n  in the page: {own}")
-                assert reader.status(id) in ("", "Done. It shows nothing itself.")
+                assert reader.status(id)[:5] in ("", "Done.")
                 for slider in reader.cell(id).get_by_role("slider").all():
                     move_to_both_ends(reader, id, slider)
         assert not faults, "\n".join(faults)

@@ -32,7 +32,7 @@ def filled(content, rng):
 
 def test_rounds_spend_the_budget_and_beat_the_mean():
     rng, (said, files, _) = np.random.default_rng(0), step(None, **NEW)
-    assert list(files) == ["lab.csv"] and "empty line" in step(files["lab.csv"])[0]
+    assert list(files) == ["lab.csv"] and "with no value" in step(files["lab.csv"])[0]
     while "lab.csv" in files:
         said, files, _ = step(filled(files["lab.csv"], rng))
     assert "cost of 250" in said and "Raise it" in said

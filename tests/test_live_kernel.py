@@ -90,9 +90,11 @@ def test_only_what_is_needed_and_has_changed_is_run(start):
 
 
 def test_a_rerun_does_not_see_its_own_changes(start):
-    run = start(a="import numpy as np; x = np.ones(1); y = [[]]", b="x += 1", c="x.item()")
+    first = "import numpy as np; x = np.ones(1); y = [[]]\ndef add(): y.append(1)"
+    run = start(a=first, b="x += 1", c="x.item()")
     assert [run("b"), run("b"), run("c"), run("c", b="")] == ["", "", "2.0\n", "1.0\n"]
-    run("b", b="y[0].append(1)")
+    assert [run("b", b="y[0].append(1); y") for _ in "12"] == ["[[1]]\n"] * 2
+    run("b", b="add()")  # which reaches y itself
     run.answer('{"forget": true}')
     assert run("c", c="y") == "[[]]\n"
 

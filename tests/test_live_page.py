@@ -83,6 +83,8 @@ def test_editing_stopping_and_reloading(either):
     assert "Your run" in cell.inner_text() and "Out of date" not in cell.inner_text()
     tab.keyboard.press("Escape")
     expect(either.button(CHECK, "Run")).to_be_focused()
+    tab.keyboard.press("Shift+Tab")
+    assert not cell.locator(":focus").count()
 
     assert "NameError" in either.run(CHECK, "x = 1\nprint(x + y)")
     either.button(CHECK, "Line 2 of this cell").click()
@@ -124,6 +126,8 @@ def test_figures_and_verdicts_follow_an_edit_or_say_that_they_do_not(reader):
 
     reader.open("10").change("cell-004", '"low"', '"high"')
     expect(reader.cell("cell-006")).to_contain_text("recomputed only in its notebook")
+    _, content = reader.download(reader.cell("cell-006").get_by_text("its notebook"))
+    assert b'paper_setting(\\"synthetic\\", \\"high\\", seed)' in content
 
 
 def test_sliders_stand_over_static_figures_until_one_is_moved(reader):

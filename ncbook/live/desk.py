@@ -64,9 +64,12 @@ def _step(path: Path, content: bytes | None, form: dict[str, Any]) -> Iterator[O
         f"The matrix is {m:,} × {n:,}. It has {count(readings, 'reading')}, at a cost of "
         f"{record.cost:,.8g}."
     )
+    error = np.inf
     if readings:
-        yield from _estimate(record, nclib.complete(record, rng=0), path)
-    yield from _order(record, form["budget"], form["goal"], path)
+        fit = nclib.complete(record, rng=0)
+        error = np.sqrt(np.mean(fit.std() ** 2))
+        yield from _estimate(record, fit, path)
+    yield from _order(record, form["budget"], form["goal"], error, path)
 
 
 def _estimate(
@@ -134,12 +137,12 @@ def _as_csv(record: nclib.Measurements, estimate: np.ndarray, errors: np.ndarray
 
 
 def _order(
-    record: nclib.Measurements, budget: float | None, goal: str, path: Path
+    record: nclib.Measurements, budget: float | None, goal: str, error: float, path: Path
 ) -> Iterator[Output]:
     if record.waiting:
         yield _say(
-            f"The file has {count(record.waiting, 'empty line')}. Fill in each, or write "
-            "`skip` if it cannot be measured, and bring the file back for the next order."
+            f"The file has {count(record.waiting, 'line')} with no value. Fill in each, or "
+            "write `skip` if it cannot be measured, and bring the file back for more."
         )
         return
     if budget is None:
@@ -157,12 +160,16 @@ def _order(
         )
         return
     record.save(path, order)
+    # An early forecast is cautious, and says nothing if it is above the present error.
+    forecast = order.error if order.error and order.error < error else None
+    columns = count(len(order.columns), "noisy column")
     entries = count(len(order.entries[0]), "precise entry", "precise entries")
+    purchase = " and ".join(part for part in (columns, entries) if part[0] != "0")
     yield _say(
-        f"**The next order** is for {count(len(order.columns), 'noisy column')} and "
-        f"{entries}, at a cost of {order.cost:,.8g} out of the {left:,.8g} that is left. "
-        + (f"Expect an error of {order.error:.2g} after it. " if order.error else "")
-        + "It comes as your whole record, with an empty line for each value to measure. "
+        f"**The next order** is for {purchase}, at a cost of {order.cost:,.8g} out of the "
+        f"{left:,.8g} that is left. "
+        + (f"Expect an error of about {forecast:.2g} after it. " if forecast else "")
+        + "It comes as your whole record, with a new line for each value to measure. "
         "Fill those in, and bring the file back."
     )
     yield _file("Download the next order", path.name, path.read_bytes())

@@ -13,8 +13,8 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from copy import copy
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -87,9 +87,7 @@ class Kernel:
         for other in self.needs[id]:
             names |= self.done[other][1]
         own = graph.of_cell(cell)
-        for name in own.borrows & names.keys():
-            if type(names[name]) in (np.ndarray, list, dict, set):
-                names[name] = copy(names[name])
+        _copy(own.borrows, names)
         names |= {"__name__": "__main__", "input": _no_input}
         restore_rng(names.get("rng"), cell.get("rng", ""))
         before = dict(names)
@@ -123,6 +121,15 @@ class Kernel:
         name = "MemoryError" if isinstance(error, MemoryError) else type(error).__name__
         text = f"{name}: {words[:2000]}".removesuffix(": ")
         return {"kind": "error", "text": text, "cell": id, "places": places[-4:]}
+
+
+def _copy(borrowed: set[str], names: dict[str, Any]) -> None:
+    """Give a cell its own copies, so that running it again does not, say, pay twice."""
+    memo = {id(names.get("rng")): names.get("rng")}  # which is put back in its own way
+    for name in borrowed & names.keys():
+        with suppress(Exception):  # a module, for one, cannot be copied
+            names[name] = deepcopy(names[name], copied := dict(memo))
+            memo = copied
 
 
 def _evaluate(cell: graph.Cell, names: dict[str, Any]) -> None:

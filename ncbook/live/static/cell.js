@@ -55,7 +55,12 @@ export class Cell {
   }
 
   notebookLink() {
-    return make("a", { href: `../_sources/notebooks/${this.page.chapter.name}.ipynb`, download: "" }, "its notebook");
+    const onclick = (event) => {
+      if (this.spec.solution || !Object.keys(this.page.edits()).length) return;
+      event.preventDefault();
+      this.page.download(); // with the edits in it
+    };
+    return make("a", { href: `../_sources/notebooks/${this.page.chapter.name}.ipynb`, download: "", onclick }, "its notebook");
   }
 
   #excuse() {

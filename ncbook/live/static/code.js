@@ -100,15 +100,16 @@ export class Code {
     this.#tell(this.unkept
       ? "This browser will not store your work, so it lasts only until you leave the page. Download it to keep it."
       : "");
+    if (!item) this.page.python.forget();
     this.page.markStale();
   }
 
   #reset() {
     if (this.#beforeReset !== null) this.#change(this.#beforeReset);
     else {
+      if (this.cell.runs) this.page.python.stop();
       this.#change(this.cell.spec.source, this.cell.text);
       this.cell.output.restore();
-      this.page.python.forget();
     }
     if (!this.#editor) this.listing.textContent = this.cell.text;
   }

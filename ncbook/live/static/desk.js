@@ -23,7 +23,7 @@ function base64(file) {
 }
 
 export function addForm(section, { python }) {
-  const number = (name) => make("input", { type: "number", name, step: "any", min: 0, required: name in FIELDS });
+  const number = (name) => make("input", { type: "number", name, step: /^(rows|columns)$/.test(name) ? 1 : "any", min: 0, required: name in FIELDS });
   const field = (words, input) => make("label", {}, words, input);
   const fields = (...labels) => make("div", { className: "nc-fields" }, ...labels);
   const budget = number("budget");
@@ -49,7 +49,9 @@ export function addForm(section, { python }) {
 
   let latest = null; // what the result is about, and is made again from if the budget changes
   let turn = 0;
+  let pause;
   async function step(source) {
+    clearTimeout(pause);
     const mine = ++turn;
     const say = (words) => mine === turn && (status.textContent = words);
     latest = source;
@@ -98,7 +100,15 @@ export function addForm(section, { python }) {
   };
   starter.onsubmit = (event) => {
     event.preventDefault();
-    step({ name: "measurements.csv", form: Object.fromEntries(inputs.map((x) => [x.name, x.valueAsNumber])) });
+    budget.required = true; // a file can be fitted without one, but a new record is only an order
+    const ready = budget.reportValidity();
+    budget.required = false;
+    if (ready) step({ name: "measurements.csv", form: Object.fromEntries(inputs.map((x) => [x.name, x.valueAsNumber])) });
   };
-  budget.onchange = goal.onchange = () => latest && step(latest);
+  budget.oninput = goal.oninput = () => {
+    result.replaceChildren(); // so that an order for the old budget cannot be downloaded
+    turn += 1;
+    clearTimeout(pause);
+    pause = setTimeout(() => latest && step(latest), 700);
+  };
 }

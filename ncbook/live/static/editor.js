@@ -39,7 +39,8 @@ export async function load(runtime) {
         view.lineNumbers(),
         view.highlightSpecialChars(),
         EditorView.lineWrapping,
-        EditorView.contentAttributes.of({ "aria-label": label, "aria-describedby": hint }),
+        // Tab indents here, so the way in is the Edit button, and tabbing through passes it by.
+        EditorView.contentAttributes.of({ tabindex: "-1", "aria-label": label, "aria-describedby": hint }),
         EditorView.updateListener.of((update) => update.docChanged && changed(update.state.doc.toString())),
       ],
     });

@@ -140,8 +140,12 @@ function legend(root, spec, left, right, top) {
   return named.length ? y + 12 : top;
 }
 
-export function figure(spec, room) {
-  const width = Math.min(Math.max(spec.width, 200), Math.max(room, NARROWEST));
+export function figure(spec, room, narrowest = NARROWEST) {
+  if (room < narrowest && spec.rows.length === 1 && spec.rows[0].length === 4) {
+    const rows = [spec.rows[0].slice(0, 2), spec.rows[0].slice(2)];
+    return figure({ ...spec, rows, widths: [1, 1], shape: 2 * spec.shape }, room, 300);
+  }
+  const width = Math.min(Math.max(spec.width, 200), Math.max(room, narrowest));
   const root = svg("svg", { role: "img", "aria-label": spec.alt, "font-family": FONT, "font-size": SIZE });
   const shares = spec.widths.map((share) => share / spec.widths.reduce((a, b) => a + b));
   let top = 0;

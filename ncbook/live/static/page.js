@@ -45,8 +45,9 @@ class Page {
           if (other?.edited && other.stale && !(await this.#execute(other, cell)) && !other.spec.exercise) break;
         }
         const fine = await this.#execute(cell, cell);
-        for (const other of fine ? this.#following(cell) : []) await this.#execute(other, cell);
-        cell.status.textContent = fine && cell.code && cell.output.empty ? "Done. It shows nothing itself." : "";
+        const following = fine ? [...this.#following(cell)] : [];
+        for (const other of following) await this.#execute(other, cell);
+        cell.status.textContent = fine && cell.code ? this.#epilogue(cell, following) : "";
       });
     } catch (error) {
       cell.waiting = false;
@@ -55,6 +56,16 @@ class Page {
       cell.busy(-1);
       this.markStale();
     }
+  }
+
+  #epilogue(cell, following) {
+    if (cell.spec.exercise && /^[ \t]+print\(/m.test(cell.text)) {
+      return "The check hides what your function prints. To see it, call the function yourself in this cell.";
+    }
+    if (!cell.output.empty) return "";
+    if (following.length) return "Done. Its result is below.";
+    const outdated = [...this.cells.values()].some((other) => other.needs.includes(cell.id) && other.stale && !other.output.empty);
+    return outdated ? "Done. Press Update at any result below that is out of date." : "Done. It shows nothing itself.";
   }
 
   // The folded cells that are out of date, as far as the next result that the reader runs.
