@@ -55,13 +55,12 @@ def phone(browser, host):
     yield from visit(browser, host, viewport=PHONE, is_mobile=True, has_touch=True)
 
 
-def test_a_page_that_is_only_read_loads_little(reader, host):
-    for number in ("16", "20"):
-        host.sent.clear()
-        reader.open(number).tab.mouse.wheel(0, 20_000)
-        live = {path: size for path, size in host.sent if path.startswith("/_live/")}
-        assert live and not [path for path in live if "runtime" in path or "zip" in path]
-        assert sum(live.values()) + len(json.dumps(reader.chapter)) < 100_000
+@pytest.mark.parametrize("number", ["16", "20"])
+def test_a_page_that_is_only_read_loads_little(reader, host, number):
+    reader.open(number).tab.mouse.wheel(0, 20_000)
+    live = {path: size for path, size in host.sent if path.startswith("/_live/")}
+    assert live and not [path for path in live if "runtime" in path or "zip" in path]
+    assert sum(live.values()) + len(json.dumps(reader.chapter)) < 100_000
 
 
 def test_editing_stopping_and_reloading(either):

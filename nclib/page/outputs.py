@@ -135,7 +135,7 @@ def _lighter(png: bytes) -> bytes:
     few = picture.quantize(256, Image.Quantize.MAXCOVERAGE)
     few.save(file, "png", dpi=(DPI, DPI))
     change = np.asarray(ImageChops.difference(picture, few.convert("RGB"))).max()
-    return file.getvalue() if change <= 10 else png
+    return file.getvalue() if change <= 16 else png  # a sixteenth of the range
 
 
 def table(frame: "pd.DataFrame | Mapping[str, Sequence]", digits: int = 3) -> None:
