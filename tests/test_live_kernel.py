@@ -94,9 +94,19 @@ def test_a_rerun_does_not_see_its_own_changes(start):
     run = start(a=first, b="x += 1", c="x.item()")
     assert [run("b"), run("b"), run("c"), run("c", b="")] == ["", "", "2.0\n", "1.0\n"]
     assert [run("b", b="y[0].append(1); y") for _ in "12"] == ["[[1]]\n"] * 2
-    run("b", b="add()")  # which reaches y itself
+    assert [run("b", b="add(); y") for _ in "12"] == ["[[], 1]\n"] * 2
+    run("b", b="add.calls = 1")  # a function is not copied
     run.answer('{"forget": true}')
-    assert run("c", c="y") == "[[]]\n"
+    assert run("c", c="vars(add)") == "{}\n"
+
+
+def test_copies_are_whole_and_share_what_the_originals_share(start):
+    names = [f"x{k}" for k in range(200)]
+    first = "import os, nclib\nmodel = nclib.TwoCostModel(1, 2, 0.1, 0.5); odd = [[], os]\n"
+    first += "".join(f"{x} = nclib.Measurements((3, 4), model)\n" for x in names)
+    whole = f"{{(x.shape, x.cost, x.model is model) for x in ({', '.join(names)})}}"
+    run = start(a=first + "same = [odd]", b=f"{whole}, len(odd), same[0] is odd")
+    assert run("b") == "({((3, 4), 0.0, True)}, 2, True)\n"
 
 
 def test_the_generator_stands_where_the_skipped_cells_left_it(start):

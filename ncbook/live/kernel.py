@@ -13,7 +13,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from copy import deepcopy
 from typing import Any
 
@@ -74,7 +74,7 @@ class Kernel:
                 return
 
     def forget(self) -> None:
-        """Drop all that has been computed, in case an edit has altered it in place."""
+        """Drop all results, in case an edit has altered something that is not copied."""
         self.done.clear()
 
     def _key(self, id: str) -> list[str]:
@@ -86,8 +86,7 @@ class Kernel:
         names.clear()
         for other in self.needs[id]:
             names |= self.done[other][1]
-        own = graph.of_cell(cell)
-        _copy(own.borrows, names)
+        _copy(names)
         names |= {"__name__": "__main__", "input": _no_input}
         restore_rng(names.get("rng"), cell.get("rng", ""))
         before = dict(names)
@@ -97,8 +96,9 @@ class Kernel:
             error = self._described(raised, id)
         if not error or cell.get("exercise"):
             bound = {k: v for k, v in names.items() if v is not before.get(k, before)}
-            altered = {k: names[k] for k in own.binds if k in names}
-            bound.pop("__warningregistry__", None)
+            altered = {k: names[k] for k in graph.of_cell(cell).binds if k in names}
+            for name in ("__builtins__", "__warningregistry__"):
+                bound.pop(name, None)
             self.done[id] = self._key(id), bound | altered
         return error
 
@@ -123,13 +123,16 @@ class Kernel:
         return {"kind": "error", "text": text, "cell": id, "places": places[-4:]}
 
 
-def _copy(borrowed: set[str], names: dict[str, Any]) -> None:
+def _copy(names: dict[str, Any]) -> None:
     """Give a cell its own copies, so that running it again does not, say, pay twice."""
     memo = {id(names.get("rng")): names.get("rng")}  # which is put back in its own way
-    for name in borrowed & names.keys():
-        with suppress(Exception):  # a module, for one, cannot be copied
-            names[name] = deepcopy(names[name], copied := dict(memo))
-            memo = copied
+    for name, value in names.items():
+        whole = len(memo)
+        try:
+            names[name] = deepcopy(value, memo)
+        except Exception:  # a module, for one, cannot be copied
+            while len(memo) > whole:  # or another name could get a half-made copy
+                memo.popitem()
 
 
 def _evaluate(cell: graph.Cell, names: dict[str, Any]) -> None:
