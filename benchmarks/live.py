@@ -72,7 +72,8 @@ def running():
             with chrome.new_context() as context:
                 reader = Reader(context, host).open("05")
                 host.sent.clear()
-                reader.write("6c90946f", reader.specs["6c90946f"]["source"])
+                reader.edit("6c90946f")
+                reader.type("# edited\n")
                 ours.append(reader.tab.evaluate(TIME, "6c90946f"))
                 assert "failed" in reader.shown("6c90946f")
         fetched = sum(size for _, size in host.sent) / 1e6
@@ -80,7 +81,7 @@ def running():
         ours, theirs = median(ours), median(theirs)
         yield (
             "The first result",
-            "1.5 times the start of bare Pyodide with NumPy",
+            "1.2 times the start of bare Pyodide with NumPy",
             f"{ours / theirs:.2f} times ({ours:.1f} s against {theirs:.1f} s)",
         )
         lemmas, theorems = {}, {}
@@ -90,7 +91,10 @@ def running():
                 for id, cell in reader.specs.items():
                     if re.search(r"\b(check|worst_case)\(", cell["source"]):
                         lemma = number in LEMMAS and re.match(LEMMAS[number], id)
+                        reader.edit(id)  # an edited cell costs more, as it is rewound
+                        reader.type("# edited\n")
                         again = [reader.tab.evaluate(TIME, id) for _ in range(2)][1]
+                        reader.button(id, "Reset").click()
                         (lemmas if lemma else theorems)[f"{number} {id}"] = again
     for kind, times, target in ("lemma", lemmas, "2 s"), ("theorem", theorems, "none"):
         slow = ", ".join(f"{cell}: {t:.0f} s" for cell, t in times.items() if t > 2)

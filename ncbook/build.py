@@ -105,7 +105,7 @@ def build(
         print(f"{EDITIONS[name].title}: {editions[name] / EDITIONS[name].file}")
     if static:
         print(f"It has no live cells. They need Python for the browser, but {static}.")
-        print("To add them, build again with a network.")
+        print("To add them, build again once that is mended. Fetching it needs a network.")
     else:
         print(f"To run its cells in the page: nclib serve {_shortest(site)}".rstrip())
     if remedy:

@@ -1,13 +1,16 @@
-// Where site data is blocked, merely naming localStorage throws, and the theme's scripts
-// stop there. A stand-in that lasts as long as the page lets them work, and only forget.
+// Where site data is blocked, merely naming localStorage throws; where it is full, writing does.
+// The theme's scripts stop there. A stand-in that lasts as long as the page lets them work.
 for (const name of ["localStorage", "sessionStorage"]) {
+  let real;
   try {
-    window[name].setItem("nclib-probe", "");
-    window[name].removeItem("nclib-probe");
+    real = window[name];
+    real.setItem("nclib-probe", "room for the theme's own items");
+    real.removeItem("nclib-probe");
   } catch {
     const items = new Map();
     const value = {
-      getItem: (key) => items.get(key) ?? null,
+      real, // a full store can still be read
+      getItem: (key) => items.get(key) ?? real?.getItem(key) ?? null,
       setItem: (key, text) => void items.set(key, String(text)),
       removeItem: (key) => void items.delete(key),
     };

@@ -4,9 +4,11 @@ import base64
 import csv
 import io
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,13 @@ from nclib.page import count
 
 Output = dict[str, Any]
 MOST_CELLS = 250_000  # static/desk.js states this, and limits the file's size
+TOP = 20  # and this
 PRICES = ("entry_cost", "column_cost", "sigma_e", "sigma_c")
+NO_RECORD = (
+    "{} is not a measurements file. This form takes only the CSV file that it gives with "
+    "an order, and if you filled that in with a spreadsheet, save it as CSV again. To get "
+    "one, start a record. To begin from a table of your own, use this chapter's notebook."
+)
 
 
 def take_step(name: str, content: bytes | None, form: dict[str, Any]) -> Iterator[Output]:
@@ -48,11 +56,19 @@ def take_step(name: str, content: bytes | None, form: dict[str, Any]) -> Iterato
 
 def _step(path: Path, content: bytes | None, form: dict[str, Any]) -> Iterator[Output]:
     if content is None:
+        if not (form["entry_cost"] > 0 and form["column_cost"] > 0):
+            raise ValueError("Both prices must be more than zero.")
         model = nclib.TwoCostModel(*(form[name] for name in PRICES))
         record = nclib.Measurements((form["rows"], form["columns"]), model)
     else:
         path.write_bytes(content)
-        record = nclib.Measurements.load(path)
+        try:
+            record = nclib.Measurements.load(path)
+        except ValueError as refusal:
+            # The library's advice on these is for a program, which can read other files.
+            if re.search("not a measurements file|a workbook|a binary file", str(refusal)):
+                raise ValueError(NO_RECORD.format(path.name)) from None
+            raise
     m, n = record.shape
     if m * n > MOST_CELLS:
         raise ValueError(
@@ -60,20 +76,22 @@ def _step(path: Path, content: bytes | None, form: dict[str, Any]) -> Iterator[O
             "Use this chapter's notebook, which takes five million."
         )
     readings = sum(batch.values.size for batch in record.batches)
+    entry, column, sigma_e, sigma_c = (_figures(getattr(record.model, x)) for x in PRICES)
     yield _say(
-        f"The matrix is {m:,} × {n:,}. It has {count(readings, 'reading')}, at a cost of "
-        f"{record.cost:,.8g}."
+        f"The matrix is {m:,} × {n:,}. An entry costs {entry} and has noise {sigma_e}; a "
+        f"column costs {column} and has noise {sigma_c}. The record has "
+        f"{count(readings, 'reading')}, at a cost of {_figures(record.cost)}."
     )
     error = np.inf
     if readings:
         fit = nclib.complete(record, rng=0)
         error = np.sqrt(np.mean(fit.std() ** 2))
-        yield from _estimate(record, fit, path)
+        yield from _estimate(record, fit, form["goal"], path)
     yield from _order(record, form["budget"], form["goal"], error, path)
 
 
 def _estimate(
-    record: nclib.Measurements, fit: nclib.Completion, path: Path
+    record: nclib.Measurements, fit: nclib.Completion, goal: str, path: Path
 ) -> Iterator[Output]:
     estimate, errors, seen = fit.to_dense(), fit.std(), np.zeros(record.shape)
     for batch in record.batches:
@@ -90,9 +108,13 @@ def _estimate(
     pyplot.close(fig)
     yield drawing.figure(fig) | {
         "caption": "On the left, noisy columns are pale and precise entries dark. The "
-        f"typical standard error is {np.sqrt(np.mean(errors**2)):.2g}.",
+        f"typical standard error is {_figures(np.sqrt(np.mean(errors**2)), 2)}.",
         "alt": "Your matrix three times: the readings, the estimate, its standard error.",
     }
+    if goal == "largest":
+        order = np.argsort(-estimate, axis=None)[:TOP]
+        yield _say(f"**The {len(order)} largest cells**, by the estimate so far.")
+        yield _table(record, zip(*np.unravel_index(order, (m, n))), estimate, errors)
     yield from _suspects(record, fit.chosen["suspects"], estimate, errors)
     table = _as_csv(record, estimate, errors)
     yield _file("Download the estimate", f"{path.stem}-estimate.csv", table)
@@ -105,17 +127,28 @@ def _suspects(
     if not cells:
         yield _say("No reading looks suspect.")
         return
-    rows, columns, values = map(np.concatenate, zip(*(b.flat() for b in record.batches)))
-    table = [["row", "column", "readings there", "estimate", "standard error"]]
-    for i, j in cells[:50]:
-        read = ", ".join(f"{x:.6g}" for x in values[(rows == i) & (columns == j)][:8])
-        place = _place(i, record.row_names), _place(j, record.column_names)
-        table.append([*place, read, f"{estimate[i, j]:.4g}", f"{errors[i, j]:.2g}"])
     yield _say(
         f"**Suspect readings** were left out of the fit in {count(len(cells), 'cell')}. "
         "Check them against your notes." + " Here are the first 50." * (len(cells) > 50)
     )
-    yield {"kind": "table", "rows": table}
+    yield _table(record, cells[:50], estimate, errors)
+
+
+def _table(
+    record: nclib.Measurements, cells: Any, estimate: np.ndarray, errors: np.ndarray
+) -> Output:
+    rows, columns, values = map(np.concatenate, zip(*(b.flat() for b in record.batches)))
+    table = [["row", "column", "readings there", "estimate", "standard error"]]
+    for i, j in cells:
+        read = "; ".join(_figures(x, 6) for x in values[(rows == i) & (columns == j)][:8])
+        place = _place(i, record.row_names), _place(j, record.column_names)
+        # The estimate goes as far as its error does, however large it is beside that.
+        ratio = abs(estimate[i, j]) / errors[i, j] if errors[i, j] else 1e6
+        digits = 3 + int(np.log10(np.clip(ratio, 1, 1e9)))
+        table.append(
+            [*place, read, _figures(estimate[i, j], digits), _figures(errors[i, j], 2)]
+        )
+    return {"kind": "table", "rows": table}
 
 
 def _place(k: int, names: list[str] | None) -> str:
@@ -149,12 +182,12 @@ def _order(
         yield _say("For an order, give the budget for all the rounds together.")
         return
     left = max(0, budget - record.cost)
-    order = nclib.suggest(record, left, in_rounds=True, goal=goal, rng=0)
+    order = nclib.suggest(record, left, in_rounds=True, goal=goal, top=TOP, rng=0)
     cheapest = min(record.model.entry_cost, record.model.column_cost)
     if not order.cost:
         yield _say(
-            f"The budget has {left:,.8g} left, and a reading costs {cheapest:,.8g}. Raise "
-            "it to order more."
+            f"The budget has {_figures(left)} left, and a reading costs "
+            f"{_figures(cheapest)}. Raise it to order more."
             if left < cheapest
             else "Every cell is known exactly or skipped, so there is nothing to order."
         )
@@ -166,13 +199,23 @@ def _order(
     entries = count(len(order.entries[0]), "precise entry", "precise entries")
     purchase = " and ".join(part for part in (columns, entries) if part[0] != "0")
     yield _say(
-        f"**The next order** is for {purchase}, at a cost of {order.cost:,.8g} out of the "
-        f"{left:,.8g} that is left. "
-        + (f"Expect an error of about {forecast:.2g} after it. " if forecast else "")
+        f"**The next order** is for {purchase}, at a cost of {_figures(order.cost)} out "
+        f"of the {_figures(left)} that is left. "
+        + (
+            f"Expect an error of about {_figures(forecast, 2)} after it. "
+            if forecast
+            else ""
+        )
         + "It comes as your whole record, with a new line for each value to measure. "
         "Fill those in, and bring the file back."
     )
     yield _file("Download the next order", path.name, path.read_bytes())
+
+
+def _figures(x: float, digits: int = 10) -> str:
+    """``x`` to that many significant figures, with no exponent unless it is extreme."""
+    rounded = f"{x:.{digits}g}"
+    return f"{Decimal(rounded):,f}" if 1e-7 < abs(x) < 1e15 else rounded
 
 
 def _say(text: str) -> Output:

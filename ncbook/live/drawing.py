@@ -4,6 +4,7 @@ Every position is a share of its panel, from the bottom left.
 """
 
 import base64
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -133,7 +134,9 @@ def _mark(mark: Any, *scales: Scale) -> dict[str, Any]:
     if mark.kind == "image":
         return found | _image(look)
     dashes, marker = look.get("linestyle", ""), look.get("marker") or ""
-    colours = look["color"] if isinstance(look["color"], list) else [look["color"]]
+    given = look["color"]  # several, or one by its name or as red, green and blue
+    single = isinstance(given, str) or isinstance(given[0], Real)
+    colours = [given] if single else given
     return found | {
         "colours": [colour(one) for one in colours[:MOST_POINTS]],
         "alpha": float(look.get("alpha", 1)),

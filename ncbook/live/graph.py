@@ -1,5 +1,7 @@
 """Which earlier cells a cell needs, judged by the names that it reads."""
 
+import __future__
+
 import ast
 import dis
 from collections.abc import Iterator, Sequence
@@ -9,6 +11,9 @@ from typing import Any, NamedTuple
 
 Cell = dict[str, Any]  # see site.chapter
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+UNREADABLE = (SyntaxError, ValueError, RecursionError, MemoryError)
+# Python 3.14 does not evaluate annotations where they stand, so no version may.
+LAZY_ANNOTATIONS = __future__.annotations.compiler_flag
 
 
 class Names(NamedTuple):
@@ -17,6 +22,11 @@ class Names(NamedTuple):
     reads: set[str]
     borrows: set[str]  # read before the cell has bound them
     binds: dict[str, set[str]]  # each with the names that are read when it is called
+
+    @property
+    def wants(self) -> set[str]:
+        """All that it reads, at once or through its functions."""
+        return self.reads.union(*self.binds.values())
 
 
 def needs(cells: Sequence[Cell]) -> dict[str, list[str]]:
@@ -46,11 +56,46 @@ def needs(cells: Sequence[Cell]) -> dict[str, list[str]]:
     return {id: [other for other in found if other in some] for id, some in found.items()}
 
 
+def is_edited(cell: Cell) -> bool:
+    """Whether the reader's text differs from the book's."""
+    return cell.get("edit", cell["source"]) != cell["source"]
+
+
+def suspects(chain: Sequence[Cell]) -> dict[str, list[str]]:
+    """The edits to blame if the last cell fails, with the names that each sets for it.
+
+    ``chain`` is that cell and those that it needs. An exercise that only defines its own
+    function is not among them, since the book's stands in for one that is wrong.
+    """
+    books = {ast.dump(x) for cell in chain for x in _statements(cell["source"])}
+    found = {}
+    for place, cell in enumerate(chain[:-1]):
+        wanted = {name for later in chain[place + 1 :] for name in of_cell(later).wants}
+        given = set(_bound_by(cell["source"])) if cell.get("exercise") else set()
+        sets: set[str] = set()
+        for statement in _statements(cell["edit"]) if is_edited(cell) else ():
+            if ast.dump(statement) not in books:
+                binds = of_source(ast.unparse(statement)).binds
+                inside = {x for part in ast.walk(statement) for x in _altered(part)}
+                sets |= {*binds, *(inside & set().union(*binds.values()))}
+        if (names := sorted(sets & wanted - given)) or (is_edited(cell) and not given):
+            found[cell["id"]] = names
+    return found
+
+
+def _statements(source: str) -> list[ast.stmt]:
+    try:
+        of_source(source)
+    except UNREADABLE:
+        return []
+    return ast.parse(source).body
+
+
 def of_cell(cell: Cell) -> Names:
     """A cell that does not parse is taken to bind what the book's version binds."""
     try:
         own = of_source(cell.get("edit", cell["source"]))
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+    except UNREADABLE:
         own = Names(set(), set(), {name: set() for name in _bound_by(cell["source"])})
     label = {cell["exercise"]: set(own.binds)} if cell.get("exercise") else {}
     return own._replace(binds=own.binds | label)
@@ -68,7 +113,7 @@ def of_source(source: str) -> Names:
     """The body of a function is read when the function is used, not when it is defined."""
     found = Names(set(), set(), {})
     for statement in ast.parse(source).body:
-        code = compile(ast.Module([statement], []), "", "exec")
+        code = compile(ast.Module([statement], []), "", "exec", LAZY_ANNOTATIONS)
         inner = [part for part in code.co_consts if isinstance(part, CodeType)]
         later = {name for part in inner for name in _reads(part)}
         plain = isinstance(statement, DEFINITIONS) and not statement.decorator_list

@@ -1,126 +1,185 @@
 """Runs one cell of a chapter, after the cells that it needs, with NumPy alone.
 
-Each run starts from the names that those cells bound, and from nothing else. So a cell
-gives the same result whatever was run before it, and unedited it gives the book's.
+Each run starts from the names and files that those cells left, and from no others. What a
+reader's code may change besides, such as a module, is undone by ``static/worker.js``.
 """
 
 import ast
 import base64
-import io
 import json
 import linecache
+import os
+import pickle
+import shutil
 import sys
+import tempfile
 import traceback
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from collections.abc import Callable
 from copy import deepcopy
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ncbook.live import graph
+from ncbook.live import graph, integers, portable
+from ncbook.live.outputs import BESIDE_PICTURE, MOST_TEXT, Output, Outputs, shown_in
 from ncbook.live.recorder import restore_rng
 
-Output = dict[str, Any]
-MOST_TEXT, MOST_OUTPUTS, MOST_BYTES = 20_000, 100, 4_000_000  # from one cell
-ONLY_NUMPY = "The page has only NumPy and nclib. For more, use the chapter's notebook."
+# What to add to an error that may be the page's doing, by a word in its name or its text.
+DIFFERENCES = {
+    "ModuleNotFound": "The page has only NumPy and nclib. For more, use the notebook.",
+    "MemoryError": "Python has 1 GB in the page.",
+    "FileNotFound": "The page cannot see your computer's files.",
+    "C long": "Some of NumPy's integers have 32 bits in the page. Ask for np.int64.",
+    "int32": "Some of NumPy's integers have 32 bits in the page. Ask for np.int64.",
+}
 
 
-def listener(cells: str, send: Callable[[str], None]) -> Callable[[str], None]:
+def listener(cells: str, send: Callable[[str], None], folder: str) -> Callable[[str], str]:
     """What ``static/worker.js`` calls with each request. Everything travels as JSON."""
-    kernel = Kernel(json.loads(cells), send)
+    kernel = Kernel(json.loads(cells), send, Path(folder))
 
-    def answer(text: str) -> None:
+    def answer(text: str) -> str:
         request = json.loads(text)
-        if "cell" in request:
-            kernel.run(request["cell"], request["edits"], request["positions"])
-        elif "form" in request:
+        if "form" in request:
             from ncbook.live.desk import take_step
 
             content = base64.b64decode(request["file"]) if "file" in request else None
             for output in take_step(request["name"], content, request["form"]):
                 send(json.dumps(output))
-        else:
-            kernel.forget()
+            return "[]"
+        kernel.ask(request["cell"], request["edits"], request["positions"])
+        return json.dumps(
+            kernel.run(request["step"]) if "step" in request else kernel.plan()
+        )
 
     return answer
 
 
+class Result(NamedTuple):
+    """What a cell left, and the text of the cells that led to it."""
+
+    key: list[str]
+    names: dict[str, Any]
+    files: dict[Path, bytes | None]  # None for a folder
+
+
 class Kernel:
-    """``send`` gets each output as JSON. See ``static/output.js`` for their kinds."""
+    """``send`` gets each output as JSON. ``folder`` is emptied before each cell."""
 
-    def __init__(self, cells: list[graph.Cell], send: Callable[[str], None]):
+    def __init__(self, cells: list[graph.Cell], send: Callable[[str], None], folder: Path):
         self.cells, self.send = {cell["id"]: cell for cell in cells}, send
+        self.folder = folder
         self.names: dict[str, Any] = {}  # the globals of every cell's functions
-        self.done: dict[str, tuple[list[str], dict[str, Any]]] = {}
-        self.needs: dict[str, list[str]] = {}
+        self.done: dict[str, Result] = {}
 
-    def run(self, id: str, edits: dict[str, str], positions: dict[str, int]) -> None:
-        """Run a cell, given the reader's text of any cells and its sliders' positions."""
+    def ask(self, id: str, edits: dict[str, str], positions: dict[str, int]) -> None:
+        """Choose the cell to show, the reader's text of any cells, and its sliders."""
         for other, cell in self.cells.items():
             cell["edit"] = edits.get(other, cell["source"])
+        self.asked, self.positions = id, positions
         self.needs = graph.needs(list(self.cells.values()))
-        self.send(json.dumps({"kind": "needs", "needs": self.needs}))
-        due = [x for x in self.needs[id] if self.done.get(x, [None])[0] != self._key(x)]
-        for other in [*due, id]:
-            self.send(json.dumps({"kind": "running", "cell": other}))
-            outputs = Outputs(self.send if other == id else lambda text: None)
-            with _page(outputs, positions if other == id else {}):
-                error = self._execute(other)
-            # An unfinished exercise stops nothing: the book's function stands in for it.
-            if error and (other == id or not self.cells[other].get("exercise")):
-                self.send(json.dumps(error))
-                return
 
-    def forget(self) -> None:
-        """Drop all results, in case an edit has altered something that is not copied."""
-        self.done.clear()
+    def plan(self) -> list[str]:
+        """Run what no edit reaches, and return the cells that are left to run."""
+        chain = [*self.needs[self.asked], self.asked]
+        suspects = graph.suspects([self.cells[id] for id in chain])
+        self.send(json.dumps({"kind": "needs", "needs": self.needs, "suspects": suspects}))
+        edited = {id for id in chain if graph.is_edited(self.cells[id])}
+        left = [id for id in chain if edited & {id, *self.needs[id]}]
+        return left if all(self.run(id) for id in chain if id not in left) else []
+
+    def run(self, id: str) -> bool:
+        """Run a cell after those that it needs, if need be. Says whether to go on."""
+        for other in [*self.needs[id], id]:
+            cell, asked = self.cells[other], other == self.asked
+            if (
+                not asked
+                and other in self.done
+                and self.done[other].key == self._key(other)
+            ):
+                continue
+            self.send(json.dumps({"kind": "running", "cell": other}))
+            room = BESIDE_PICTURE if cell.get("folded") else MOST_TEXT
+            outputs = Outputs(self.send if asked else lambda text: None, room)
+            with shown_in(outputs, self.positions if asked else {}):
+                error = self._execute(other, outputs)
+            # An unfinished exercise stops nothing: the book's function stands in for it.
+            if error and (asked or not cell.get("exercise")):
+                self.send(json.dumps(error))
+                return False
+        return True
 
     def _key(self, id: str) -> list[str]:
         return [self.cells[other]["edit"] for other in [*self.needs[id], id]]
 
-    def _execute(self, id: str) -> Output | None:
+    def _execute(self, id: str, outputs: Outputs) -> Output | None:
         cell, names, error = self.cells[id], self.names, None
         self.done.pop(id, None)
         names.clear()
+        files: dict[Path, bytes | None] = {}
         for other in self.needs[id]:
-            names |= self.done[other][1]
+            names |= self.done[other].names
+            files |= self.done[other].files
+        _lay_out(self.folder, files)
         _copy(names)
-        names |= {"__name__": "__main__", "input": _no_input}
+        names |= {"__name__": "__main__", "input": _no_input, **integers.HELPERS}
+        names.setdefault("display", _display)
         restore_rng(names.get("rng"), cell.get("rng", ""))
         before = dict(names)
+        watched = {name: _state(names[name]) for name in self._lent(id) & names.keys()}
         try:
             _evaluate(cell, names)
+            # The marker needs no call to the check, so the page must not either.
+            if (label := cell.get("exercise")) and label not in outputs.checked:
+                from ncbook.checks import EXERCISES, check_answer
+
+                check_answer(label, names.get(EXERCISES[label].name))
         except BaseException as raised:
-            error = self._described(raised, id)
+            error = _described(raised, id)
+        for name in sorted(x for x in watched if watched[x] != _state(before[x])):
+            outputs.note(
+                f"This cell changes {name} in place. Later cells would see that in "
+                f"Jupyter, but in the page only if you add the line {name} = {name}."
+            )
+        for path in filter(lambda path: path not in files, Path.cwd().glob("*")):
+            outputs.note(f"{path.name} is only in Python's memory, not on your computer.")
         if not error or cell.get("exercise"):
             bound = {k: v for k, v in names.items() if v is not before.get(k, before)}
-            altered = {k: names[k] for k in graph.of_cell(cell).binds if k in names}
+            bound |= {k: names[k] for k in graph.of_cell(cell).binds if k in names}
             for name in ("__builtins__", "__warningregistry__"):
                 bound.pop(name, None)
-            self.done[id] = self._key(id), bound | altered
+            files = {
+                x: x.read_bytes() if x.is_file() else None for x in self.folder.rglob("*")
+            }
+            self.done[id] = Result(self._key(id), bound, files)
         return error
 
-    def _described(self, error: BaseException, id: str) -> Output:
-        """The error, and the last few lines of the chapter's cells that led to it."""
-        frames = traceback.walk_tb(error.__traceback__)
-        steps = [(frame.f_code.co_filename, line) for frame, line in frames]
-        words = str(error)
-        if isinstance(error, SyntaxError):
-            steps, words = [*steps, (error.filename or "", error.lineno or 1)], error.msg
-        elif isinstance(error, ModuleNotFoundError):
-            words = f"there is no module {error.name!r}. {ONLY_NUMPY}"
-        elif isinstance(error, MemoryError):
-            words = f"{words or 'out of memory'}. Python has 1 GB in the page."
-        places = [
-            {"cell": file[6:], "line": line, "code": linecache.getline(file, line)[:200]}
-            for file, line in dict.fromkeys(steps)
-            if file.startswith("cell: ")
-        ]
-        name = "MemoryError" if isinstance(error, MemoryError) else type(error).__name__
-        text = f"{name}: {words[:2000]}".removesuffix(": ")
-        return {"kind": "error", "text": text, "cell": id, "places": places[-4:]}
+    def _lent(self, id: str) -> set[str]:
+        """What an edited cell reads and does not bind, and later cells read as well."""
+        if not graph.is_edited(self.cells[id]):
+            return set()
+        place = list(self.cells).index(id)
+        own, *later = map(graph.of_cell, list(self.cells.values())[place:])
+        wanted = {name for cell in later for name in cell.wants}
+        return (own.reads & wanted) - {*own.binds, "rng"}
+
+
+def _state(value: Any) -> bytes | None:
+    try:
+        return pickle.dumps(value)
+    except Exception:  # a module or a function, for one
+        return None
+
+
+def _lay_out(folder: Path, files: dict[Path, bytes | None]) -> None:
+    """Leave only ``files`` in the folder, which has the working one and temporary files."""
+    os.chdir(folder)
+    for path in folder.iterdir():
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    for path, content in sorted(files.items()):
+        path.mkdir() if content is None else path.write_bytes(content)
+    (folder / "work").mkdir(exist_ok=True)
+    os.chdir(folder / "work")
+    tempfile.tempdir = str(folder)
 
 
 def _copy(names: dict[str, Any]) -> None:
@@ -139,15 +198,18 @@ def _evaluate(cell: graph.Cell, names: dict[str, Any]) -> None:
     """As Jupyter does, show the value of the last line, and any figure left open."""
     file, source = f"cell: {cell['id']}", cell["edit"]
     linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
-    body = ast.parse(source, file).body
-    for statement in body:
-        if statement is body[-1] and isinstance(statement, ast.Expr):
+    tree = portable.parse(source, file)
+    if integers.NEEDED and "int32" not in source:  # or the reader has asked for 32 bits
+        tree = ast.fix_missing_locations(integers.Widen().visit(tree))
+    for statement in tree.body:
+        if statement is tree.body[-1] and isinstance(statement, ast.Expr):
             value = eval(compile(ast.Expression(statement.value), file, "eval"), names)
             if value is not None and not source.rstrip().endswith(";"):
-                print(repr(value))
+                _display(value)
             continue
         try:
-            exec(compile(ast.Module([statement], []), file, "exec"), names)
+            module = ast.Module([statement], [])
+            exec(compile(module, file, "exec", graph.LAZY_ANNOTATIONS), names)
         except ImportError as error:
             # A chapter's folded set-up imports what any of its cells may want.
             if not (
@@ -157,6 +219,34 @@ def _evaluate(cell: graph.Cell, names: dict[str, Any]) -> None:
             for alias in statement.names:
                 names[alias.asname or alias.name] = _Absent(error.name or alias.name)
     sys.modules["matplotlib.pyplot"].show()
+
+
+def _described(error: BaseException, id: str) -> Output:
+    """The error, and the last few lines of the chapter's cells that led to it."""
+    frames = traceback.walk_tb(error.__traceback__)
+    steps = [(frame.f_code.co_filename, line) for frame, line in frames]
+    name = "MemoryError" if isinstance(error, MemoryError) else type(error).__name__
+    words = str(error)
+    if isinstance(error, SyntaxError):
+        steps, words = [*steps, (error.filename or "", error.lineno or 1)], error.msg
+    elif isinstance(error, ModuleNotFoundError):
+        words = f"there is no module {error.name!r}"
+    text = f"{name}: {words[:2000]}".removesuffix(": ")
+    hints = [hint for sign, hint in DIFFERENCES.items() if sign in text]
+    if (
+        any(file.endswith(("pyplot.py", "drawing.py")) for file, _ in steps)
+        or "Axes." in text
+    ):
+        hints = [
+            "The page has only a small stand-in for matplotlib. The notebook has it all."
+        ]
+    places = [
+        {"cell": file[6:], "line": line, "code": linecache.getline(file, line)[:200]}
+        for file, line in dict.fromkeys(steps)
+        if file.startswith("cell: ")
+    ]
+    text = "\n".join([text, *hints[:1]])
+    return {"kind": "error", "text": text, "cell": id, "places": places[-4:]}
 
 
 class _Absent:
@@ -170,89 +260,10 @@ class _Absent:
         raise ModuleNotFoundError(name=self._module)
 
 
+def _display(*values: Any) -> None:
+    for value in values:
+        print(repr(value))
+
+
 def _no_input(prompt: str = "") -> str:
     raise OSError("the page cannot ask for input: write the value into the cell")
-
-
-class Outputs(io.TextIOBase):
-    """What one cell shows. Past the limits it says so once, and drops the rest."""
-
-    def __init__(self, send: Callable[[str], None]):
-        self.send, self.line, self.full = send, "", False
-        self.characters = self.count = self.size = 0
-
-    def write(self, text: str) -> int:
-        """Whole lines go out at once, so that a run which is stopped has shown them."""
-        if not self.full:
-            self.line += text[: MOST_TEXT - self.characters]
-            self.characters += len(text)
-            if "\n" in text[:MOST_TEXT]:
-                self.flush()
-            self._limit(self.characters > MOST_TEXT)
-        return len(text)
-
-    def flush(self) -> None:
-        if self.line:
-            self.send(json.dumps({"kind": "text", "text": self.line}))
-        self.line = ""
-
-    def show(self, output: Output) -> None:
-        """Show anything but printed text."""
-        if not self.full:
-            self.flush()
-            text, figure = json.dumps(output), output["kind"] == "figure"
-            self.count, self.size = self.count + 1, self.size + len(text)
-            self.characters += 0 if figure else len(text)
-            most = MOST_OUTPUTS, MOST_BYTES, MOST_TEXT
-            self._limit(np.greater([self.count, self.size, self.characters], most).any())
-        if not self.full:
-            self.send(text)
-
-    def receive(self, bundle: dict[str, str], notes: dict[str, Any]) -> None:
-        """Take what ``nclib.page`` would show in a notebook. Its HTML is never used."""
-        text = bundle.get("text/plain", "")
-        if "nclib_rows" in notes:
-            self.show({"kind": "table", "rows": notes["nclib_rows"]})
-        elif "nclib_claims" in notes:
-            row = notes["nclib_claims"][0]
-            words = {"text": text, "rest": text.rindex(row["evidence"])}
-            self.show({"kind": "verdict", "verdict": row["verdict"], **words})
-        elif "nclib_correct" in notes:
-            self.show(
-                {"kind": "check", "correct": bool(notes["nclib_correct"]), "text": text}
-            )
-        elif "text/markdown" in bundle:
-            self.show({"kind": "prose", "text": bundle["text/markdown"]})
-        else:
-            self.write(text + "\n")
-
-    def _limit(self, reached: Any) -> None:
-        if reached:
-            self.flush()
-            self.full = True
-            self.send(json.dumps({"kind": "cut"}))
-
-
-@contextmanager
-def _page(outputs: Outputs, positions: dict[str, int]) -> Iterator[None]:
-    """Make the page the place for text, warnings, figures and sliders."""
-    from ncbook.live import pyplot
-    from nclib.page import outputs as page
-
-    def warn(message: Any, category: type, *where: Any, **line: Any) -> None:
-        outputs.write(f"{category.__name__}: {message}\n")
-
-    def stand(controls: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: values[min(positions[name], len(values) - 1)] if name in positions else at
-            for name, (values, at) in controls.items()
-        }
-
-    page.receiver, warnings.showwarning = outputs.receive, warn
-    pyplot.install(outputs.show)
-    if lab := sys.modules.get("ncbook.lab"):
-        vars(lab)["positions"] = stand
-    stream: Any = outputs
-    with redirect_stdout(stream), redirect_stderr(stream):
-        yield
-    outputs.flush()

@@ -1,7 +1,8 @@
 """As much of ``matplotlib.pyplot`` as the book's figures use, for a browser that has none.
 
 Calls are noted as marks: paths, images and words. ``drawing`` lays them out, and the page
-draws them. Options that only polish a figure are accepted and ignored.
+draws them. Options that only polish a figure are ignored in silence; the reader is told of
+any other that is not followed.
 """
 
 import re
@@ -20,30 +21,51 @@ SHORT = dict(c="color", lw="linewidth", ls="linestyle", ms="markersize", fc="fac
 SHORT |= dict(mfc="markerfacecolor", ec="edgecolor", linewidths="linewidth")
 POLISH = """grid margins minorticks_off tick_params locator_params set_visible tight_layout
     set_major_formatter set_minor_formatter set_major_locator autoscale_view"""
+FOLLOWED = """color facecolor linewidth linestyle markersize markerfacecolor edgecolor
+    marker alpha label zorder transform ha va cmap vmin vmax origin extent aspect title
+    xlabel ylabel figsize sharex sharey width_ratios gridspec_kw"""
+STYLE = """size fontsize weight fontweight style interpolation capsize markeredgecolor mec
+    mew markeredgewidth edgecolors clip_on textcoords arrowprops bbox head_width dpi layout
+    length_includes_head constrained_layout tight_layout rotation pad loc"""
 _open: list["Figure"] = []
 _show: Callable[[dict[str, Any]], None] = print
+_tell: Callable[[str], None] = print
 
 
-def install(show: Callable[[dict[str, Any]], None]) -> None:
-    """Take the place of matplotlib, and send each figure to ``show``."""
-    global _show
-    _show = show
+def install(show: Callable[[dict[str, Any]], None], tell: Callable[[str], None]) -> None:
+    """Take the place of matplotlib. Figures go to ``show``, and apologies to ``tell``."""
+    global _show, _tell
+    _show, _tell = show, tell
     _open.clear()
     package, ticker = ModuleType("matplotlib"), ModuleType("matplotlib.ticker")
     vars(ticker).update(LogLocator=_ignore, NullFormatter=_ignore, PercentFormatter=_ignore)
     vars(package).update(pyplot=sys.modules[__name__], ticker=ticker, __path__=[])
     parts = {f"matplotlib.{name}": vars(package)[name] for name in ("pyplot", "ticker")}
     sys.modules.update(parts, matplotlib=package)
-    vars(page).update(setup=_ignore, show=_captioned, label_curves=Axes.legend)
+    vars(page).update(setup=_ignore, show=_captioned, label_curves=_labelled)
 
 
 def _ignore(*arguments: Any, **options: Any) -> None:
     pass
 
 
+def _lacks(what: str) -> None:
+    _tell(f"The page's stand-in for matplotlib ignores {what}. The notebook has it all.")
+
+
+def _vet(options: Iterable[str]) -> None:
+    for name in options:
+        if SHORT.get(name, name) not in f"{FOLLOWED} {STYLE}".split():
+            _lacks(name)
+
+
 def _captioned(fig: "Figure", *, caption: str, alt: str, stand_in: bool = False) -> None:
     close(fig)
     _show(drawing.figure(fig) | {"caption": caption, "alt": alt})
+
+
+def _labelled(ax: "Axes", names: Any = None) -> None:
+    ax.legend()
 
 
 def _numbers(values: Any) -> Any:
@@ -57,10 +79,7 @@ class Part:
     def __getattr__(self, name: str) -> Any:
         if name in POLISH.split():
             return _ignore
-        raise AttributeError(
-            f"the page's small stand-in for matplotlib has no {name!r}: "
-            "use the chapter's notebook"
-        )
+        raise AttributeError(f"there is no {name!r} here")
 
     def __getitem__(self, key: Any) -> "Part":
         return self
@@ -110,6 +129,11 @@ class Axes(Part):
         self, kind: str, x: Any, y: Any, options: dict[str, Any], **usual: Any
     ) -> Mark:
         look = usual | {SHORT.get(name, name): value for name, value in options.items()}
+        _vet(options)
+        if look.get("cmap", "viridis") not in drawing.MAPS:
+            _lacks(f"colour maps other than {', '.join(drawing.MAPS)}")
+        if np.size(x) > drawing.MOST_POINTS:
+            _lacks(f"all but {drawing.MOST_POINTS:,} points of a curve, evenly spaced")
         if look.get("color") is None:
             look["color"] = look.get("facecolor") or next(self.colours)
         shares = look.get("transform", "")
@@ -121,16 +145,29 @@ class Axes(Part):
         return self.marks[-1]
 
     def plot(self, *arguments: Any, **options: Any) -> list[Mark]:
-        form = arguments[-1] if isinstance(arguments[-1], str) else ""
-        *x, y = map(_numbers, arguments[: -1 if form else None])
+        rest, lines = list(arguments), []
+        while rest:
+            paired = len(rest) > 1 and not isinstance(rest[1], str)
+            x = _numbers(rest.pop(0)) if paired else np.arange(len(_numbers(rest[0])))
+            y = _numbers(rest.pop(0))
+            form = rest.pop(0) if rest and isinstance(rest[0], str) else ""
+            lines += self._curves(x, y, form, options)
+        return lines
+
+    def _curves(self, x: Any, y: Any, form: str, options: dict[str, Any]) -> list[Mark]:
+        """One for each column of ``x`` or ``y``. ``form`` is a format, such as "ro--"."""
         colour = re.search(r"C\d|[bgrcmykw]", form)
         dashes = re.search(r"--|-\.|-|:", form)
         marker = re.sub(r"C\d|[bgrcmykw]|--|-\.|-|:", "", form)
         usual = dict(color=colour and colour[0], marker=marker)
         usual["linestyle"] = dashes[0] if dashes else "" if marker else "-"
-        across = x[0] if x else np.arange(len(y))
-        columns = y.T if y.ndim == 2 else [y]
-        return [self._add("line", across, one, options, **usual) for one in columns]
+        xs, ys = np.atleast_2d(x.T, y.T)
+        pairs = zip(range(max(len(xs), len(ys))), cycle(xs), cycle(ys))
+        lines = [self._add("line", x, y, options, **usual) for _, x, y in pairs]
+        if isinstance(labels := options.get("label"), list | tuple):
+            for line, label in zip(lines, labels):
+                line.set_label(label)
+        return lines
 
     def semilogx(self, *arguments: Any, **options: Any) -> list[Mark]:
         self.xaxis.log = True
@@ -146,6 +183,9 @@ class Axes(Part):
 
     def scatter(self, x: Any, y: Any, s: Any = 20, **options: Any) -> Mark:
         usual = dict(marker="o", linestyle="", markersize=np.sqrt(s))
+        if np.ndim(options.get("c", 0)) == 1 and not isinstance(options["c"][0], str):
+            _lacks("numbers given as the colours of points")
+            del options["c"]
         return self._add("line", x, y, options, **usual)
 
     def errorbar(self, x: Any, y: Any, yerr: Any, fmt: str = "-", **options: Any) -> None:
@@ -208,16 +248,25 @@ class Axes(Part):
             self.fill(across[some].ravel(), up[some].ravel(), color=str(one), **options)
         self.yaxis.edges.append(0)
 
-    def hist(self, x: Any, bins: Any = 10, density: bool = False, **options: Any) -> None:
-        counts, edges = np.histogram(x, bins, density=density)
+    def hist(self, x: Any, bins: Any = 10, **options: Any) -> tuple:
+        if np.squeeze(x).ndim > 1:
+            raise ValueError("a histogram is of one list of numbers")
+        counting = {k: options.pop(k, None) for k in ("range", "density", "weights")}
+        counts, edges = np.histogram(x, bins, **counting)
         self.bar((edges[1:] + edges[:-1]) / 2, counts, np.diff(edges), **options)
+        return counts, edges, Part()
 
     def imshow(self, M: Any, **options: Any) -> Mark:
-        M, lower = np.array(M, float), options.get("origin") == "lower"
+        M, lower = (
+            np.ma.filled(np.ma.array(M, float), np.nan),
+            options.get("origin") == "lower",
+        )
         if M.ndim != 2 or not M.size:
             raise ValueError(
                 f"the image has shape {M.shape}: it must be a matrix, not empty"
             )
+        if max(M.shape) > drawing.MOST_PIXELS:
+            _lacks(f"all but {drawing.MOST_PIXELS} rows and columns of an image, at most")
         rows, columns = (np.array([0, size]) - 0.5 for size in M.shape)
         extent = options.get("extent") or (*columns, *(rows if lower else rows[::-1]))
         self.settings.setdefault("aspect", options.get("aspect", 1))
@@ -247,26 +296,41 @@ class Axes(Part):
         axis, what = self.xaxis if found[1] == "x" else self.yaxis, found[2]
 
         def put(value: Any = None, more: Any = None, **options: Any) -> None:
+            _vet(options.keys() - {"bottom", "top", "left", "right", "labels"})
             if what == "lim":
                 ends = [*_numbers(value), more][:2]
                 names = ("bottom", "top") if axis is self.yaxis else ("left", "right")
                 axis.limits = [options.get(k, end) for k, end in zip(names, ends)]
             elif what == "ticks":
-                axis.ticks, axis.labels = list(value), more and list(more)
+                labels = options.get("labels", more)
+                axis.ticks = None if value is None else list(value)
+                axis.labels = None if labels is None else list(labels)
             elif what == "ticklabels":
                 axis.labels = list(value)
             elif what == "scale":
                 axis.log = value == "log"
+                if value not in ("log", "linear"):
+                    _lacks(f"the scale {value!r}")
             else:
+                _vet([name[4:]])
                 self.settings[name[4:]] = value
 
         return put
 
     def legend(self, *arguments: Any, **options: Any) -> None:
         self.settings["legend"] = True
+        labels = options.get("labels", arguments[-1] if arguments else ())
+        marks = options.get("handles", arguments[0] if arguments[1:] else self.marks)
+        for mark, label in zip(marks, labels):
+            mark.set_label(label)
 
-    def axis(self, state: str) -> None:
-        self.settings |= {"aspect": 1} if state == "equal" else {"bare": state == "off"}
+    def axis(self, state: Any) -> None:
+        if not isinstance(state, str):
+            self.set(xlim=state[:2], ylim=state[2:])
+        elif state in ("off", "on", "tight", "auto"):
+            self.settings["bare"] = state == "off"
+        else:
+            self.settings["aspect"] = 1
 
     def invert_xaxis(self) -> None:
         self.xaxis.inverted = True
@@ -297,14 +361,15 @@ class Figure(Part):
         self.grid.flat[0].legend()
 
 
-def subplots(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+def subplots(nrows: int = 1, ncols: int = 1, **options: Any) -> tuple[Figure, Any]:
     """A figure and its panels."""
-    grid = np.empty((rows, columns), object)
+    _vet(options)
+    grid = np.empty((nrows, ncols), object)
     for place in np.ndindex(grid.shape):
         grid[place] = Axes()
         for name in filter(lambda name: options.get(f"share{name}"), "xy"):
             setattr(grid[place], f"{name}axis", getattr(grid[0, 0], f"{name}axis"))
-    widths = (options.get("gridspec_kw", {}) | options).get("width_ratios", [1] * columns)
+    widths = (options.get("gridspec_kw", {}) | options).get("width_ratios", [1] * ncols)
     _open.append(Figure(grid, options.get("figsize", (7, 3.6)), widths))
     return _open[-1], grid[0, 0] if grid.size == 1 else grid.squeeze()
 
@@ -314,9 +379,10 @@ def figure(**options: Any) -> Figure:
     return subplots(**options)[0]
 
 
-def close(fig: Figure | None = None) -> None:
-    """Forget a figure, or all."""
-    _open[:] = [other for other in _open if fig not in (None, other)]
+def close(fig: Figure | str | None = None) -> None:
+    """Forget a figure: by default, the latest."""
+    closed = _open[-1:] if fig is None else _open if fig == "all" else [fig]
+    _open[:] = [other for other in _open if other not in closed]
 
 
 def show() -> None:
@@ -332,5 +398,7 @@ def __getattr__(name: str) -> Any:
     if name.startswith("__"):
         raise AttributeError(name)
     ax = (_open[-1] if _open else figure()).grid.flat[-1]
+    if name == "colorbar":
+        return lambda image=None, **options: _open[-1].colorbar(image or ax.marks[-1])
     setter = re.fullmatch(r"title|[xy](label|lim|scale|ticks)", name)
     return getattr(ax, f"set_{name}" if setter else name)

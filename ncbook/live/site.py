@@ -91,16 +91,15 @@ def _describe(app: Sphinx, page: str, template: str, context: dict, tree: Any) -
     context["body"] += (
         '<script type="application/json" id="nc-chapter">'
         + data.replace("<", "\\u003c")
-        + f'</script><script defer src="{folders["book"]}start.js"></script>'
+        # Inline, so that it can speak even if the host serves no script properly.
+        + f"</script><script>{(STATIC / 'start.js').read_text('utf-8')}</script>"
     )
     context["metatags"] += f'<link rel="stylesheet" href="{folders["book"]}live.css">'
 
 
 def _library() -> dict[str, Path]:
     """The Python that a page may import, by its place in the archive."""
-    parts = ["__init__.py", "lab.py", "checks/*.py"]
-    parts += [f"live/{name}.py" for name in ("__init__", "graph", "recorder", "kernel")]
-    parts += [f"live/{name}.py" for name in ("pyplot", "drawing", "desk")]
+    parts = ["__init__.py", "lab.py", "checks/*.py", "live/*.py"]
     ours = {
         f"ncbook/{p.relative_to(PACKAGE).as_posix()}": p
         for x in parts

@@ -58,7 +58,7 @@ export class Cell {
     const onclick = (event) => {
       if (this.spec.solution || !Object.keys(this.page.edits()).length) return;
       event.preventDefault();
-      this.page.download(); // with the edits in it
+      this.page.download(this.output.mark); // with the edits in it
     };
     return make("a", { href: `../_sources/notebooks/${this.page.chapter.name}.ipynb`, download: "", onclick }, "its notebook");
   }
@@ -94,6 +94,11 @@ class Output {
     if (this.stored) this.stored.before(this.mark, this.own);
     else cell.box.append(this.mark, this.own);
     this.restore();
+  }
+
+  // What the check in the reader's own run has said, unless that is out of date.
+  get verdict() {
+    return (!this.cell.stale && this.own.querySelector("p.nc-own-verdict")?.textContent) || "";
   }
 
   get empty() {

@@ -1,6 +1,6 @@
 // The code of a visible cell: the book's listing, until the reader's editor takes its place.
 
-import { button, make, note, unloaded } from "./dom.js";
+import { UNMARKED, button, make, note, unloaded } from "./dom.js";
 
 let editors; // loaded when the first is opened
 
@@ -8,6 +8,7 @@ export class Code {
   #editor;
   #opening;
   #beforeReset = null;
+  #typed = ""; // the text as it was last changed in this tab
 
   constructor(cell, page) {
     Object.assign(this, { cell, page, key: cell.spec.exercise ?? cell.id });
@@ -18,7 +19,7 @@ export class Code {
     });
     this.edit = button("Edit", () => this.open());
     this.reset = button("Reset", () => this.#reset());
-    this.download = button("Download your work", () => page.download());
+    this.download = button("Download your work", () => page.download(cell.bar));
     this.hint = make("span", { className: "nc-hint", id: `nc-hint-${cell.spec.place}` },
       "Shift+Enter runs. Esc leaves.");
     this.notes = make("div", { role: "status" });
@@ -31,27 +32,53 @@ export class Code {
 
   // Takes the text that the browser has kept, perhaps from another tab.
   restore() {
+    const { source } = this.cell.spec;
     const kept = this.page.work.get(this.key);
-    this.#show(kept?.text ?? this.cell.spec.source);
-    if (!this.cell.edited) return;
-    if (kept.base !== this.cell.spec.source) {
+    const text = kept?.text ?? source;
+    if (this.#typed.split("\n").some((line) => !text.includes(line.trim()))) {
+      this.#typed = "";
+      if (this.cell.edited) this.page.work.setAside(this.key, this.cell.text);
+    }
+    this.#show(text);
+    if (this.cell.edited && kept.base !== source) {
       this.#tell("The book has changed this cell since you edited it. Reset shows the new version, and can be undone.");
     }
-    if (!this.#editor) this.listing.textContent = kept.text;
-    this.#load();
   }
 
+  // What is typed while the editor is on its way is held for it.
   async open(at) {
-    (await this.#load())?.focus(at);
+    const held = [];
+    const hold = (event) => {
+      event.stopImmediatePropagation();
+      held.push(event.type === "paste" ? event.clipboardData.getData("text/plain") : event);
+      const browsers = /^F\d/.test(event.key) || ((event.ctrlKey || event.metaKey) && !event.altKey && event.key !== "a");
+      if (!browsers) event.preventDefault();
+    };
+    for (const kind of ["keydown", "paste"]) addEventListener(kind, hold, true);
+    const editor = await this.#load();
+    for (const kind of ["keydown", "paste"]) removeEventListener(kind, hold, true);
+    editor?.focus(at);
+    for (const typed of held) editor?.type(typed);
   }
 
   async showLine(line) {
     (await this.#load())?.showLine(line);
   }
 
+  async change(text, beforeReset = null) {
+    const { cell } = this;
+    this.#show(text, beforeReset);
+    this.#typed = cell.edited ? text : "";
+    const keeping = this.page.work.set(this.key, cell.edited ? text : null, cell.spec.source);
+    this.page.markStale();
+    this.unkept = !(await keeping) && cell.edited;
+    this.#tell();
+  }
+
   #load() {
     return (this.#opening ??= (async () => {
       try {
+        this.input.classList.add("nc-opening");
         editors ??= import("./editor.js").then(({ load }) => load(this.page.chapter.runtime));
         const create = await editors;
         const parent = make("div", { className: "nc-editor highlight mathjax_ignore" });
@@ -63,13 +90,15 @@ export class Code {
           text: this.cell.text,
           label: number ? `Python code for exercise ${number}` : `Python code: ${this.cell.title}`,
           hint: this.hint.id,
-          changed: (text) => text !== this.cell.text && this.#change(text),
+          changed: (text) => text !== this.cell.text && this.change(text),
           run: () => this.page.run(this.cell),
           leave: () => this.cell.runButton.focus(),
         });
         return this.#editor;
       } catch {
         this.#tell(unloaded("The editor"));
+      } finally {
+        this.input.classList.remove("nc-opening");
       }
     })());
   }
@@ -85,36 +114,29 @@ export class Code {
   }
 
   #show(text, beforeReset = null) {
+    if (!this.#editor && text !== this.cell.text) this.listing.textContent = text;
     this.cell.text = text;
     this.#editor?.set(text);
+    if (this.cell.edited) this.#load();
     this.#beforeReset = beforeReset;
     this.reset.textContent = beforeReset === null ? "Reset" : "Undo reset";
     this.reset.hidden = !this.cell.edited && beforeReset === null;
     this.download.hidden = !this.cell.edited;
-  }
-
-  #change(text, beforeReset = null) {
-    this.#show(text, beforeReset);
-    const item = this.cell.edited ? { text, base: this.cell.spec.source } : null;
-    this.unkept = !this.page.work.set(this.key, item);
-    this.#tell(this.unkept
-      ? "This browser will not store your work, so it lasts only until you leave the page. Download it to keep it."
-      : "");
-    if (!item) this.page.python.forget();
-    this.page.markStale();
+    this.#tell();
   }
 
   #reset() {
-    if (this.#beforeReset !== null) this.#change(this.#beforeReset);
+    if (this.#beforeReset !== null) this.change(this.#beforeReset);
     else {
       if (this.cell.runs) this.page.python.stop();
-      this.#change(this.cell.spec.source, this.cell.text);
+      this.change(this.cell.spec.source, this.cell.text);
       this.cell.output.restore();
     }
-    if (!this.#editor) this.listing.textContent = this.cell.text;
   }
 
-  #tell(words) {
+  #tell(words = "") {
+    if (this.unkept) words ||= "This browser will not store your work, so it lasts only until you leave the page. Download it to keep it.";
+    if (this.cell.spec.solution && this.cell.edited) words ||= UNMARKED;
     if (this.notes.textContent !== words) this.notes.replaceChildren(...(words ? [note(words)] : []));
   }
 }

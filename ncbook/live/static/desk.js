@@ -23,7 +23,10 @@ function base64(file) {
 }
 
 export function addForm(section, { python }) {
-  const number = (name) => make("input", { type: "number", name, step: /^(rows|columns)$/.test(name) ? 1 : "any", min: 0, required: name in FIELDS });
+  const number = (name) => {
+    const whole = /^(rows|columns)$/.test(name);
+    return make("input", { type: "number", name, step: whole ? 1 : "any", min: Number(whole), required: name in FIELDS });
+  };
   const field = (words, input) => make("label", {}, words, input);
   const fields = (...labels) => make("div", { className: "nc-fields" }, ...labels);
   const budget = number("budget");
@@ -47,20 +50,29 @@ export function addForm(section, { python }) {
     zone, starter, make("div", { className: "nc-bar" }, stop, status), result);
   section.querySelector("p").after(box);
 
-  let latest = null; // what the result is about, and is made again from if the budget changes
+  // A new record is made from the fields as they stand, however it is asked for.
+  function fresh() {
+    const wrong = [budget, ...inputs].find((input) => input.value === "" || !input.validity.valid);
+    if (wrong) throw new Error(`${wrong.parentElement.textContent}: ${wrong.validationMessage || "A new record needs one."}`);
+    return { name: "measurements.csv", form: Object.fromEntries(inputs.map((x) => [x.name, x.valueAsNumber])) };
+  }
+
+  let latest = null; // gives what the result is about, so that it can be made again
   let turn = 0;
   let pause;
-  async function step(source) {
+  async function step(source, reveal = false) {
     clearTimeout(pause);
     const mine = ++turn;
     const say = (words) => mine === turn && (status.textContent = words);
     latest = source;
     result.replaceChildren();
     stop.hidden = false;
+    const show = (part) => reveal && mine === turn && part.scrollIntoView({ block: "nearest" });
+    show(status);
     try {
       const { add } = await import("./output.js").catch(() => Promise.reject(new Error(unloaded("The output"))));
-      const request = await source;
-      if (!budget.reportValidity()) throw new Error("The budget must be a number, and not negative.");
+      const request = await source();
+      if (!budget.validity.valid) throw new Error("The budget must be a number, and not negative.");
       const form = { ...request.form, goal: goal.value, budget: budget.value === "" ? null : budget.valueAsNumber };
       const receive = (output) => {
         if (mine === turn) add(result, output, null, result);
@@ -74,6 +86,7 @@ export function addForm(section, { python }) {
       say(error instanceof Stopped ? "Stopped." : error.message);
     }
     if (mine === turn) stop.hidden = true;
+    show(result.hasChildNodes() ? result : status);
   }
 
   async function read(files) {
@@ -85,7 +98,7 @@ export function addForm(section, { python }) {
   const open = (files) => {
     const source = read([...files]);
     source.catch(() => {}); // step reports it
-    step(source);
+    step(() => source, true);
   };
 
   chooser.onchange = () => {
@@ -100,15 +113,14 @@ export function addForm(section, { python }) {
   };
   starter.onsubmit = (event) => {
     event.preventDefault();
-    budget.required = true; // a file can be fitted without one, but a new record is only an order
-    const ready = budget.reportValidity();
-    budget.required = false;
-    if (ready) step({ name: "measurements.csv", form: Object.fromEntries(inputs.map((x) => [x.name, x.valueAsNumber])) });
+    step(fresh, true);
   };
-  budget.oninput = goal.oninput = () => {
-    result.replaceChildren(); // so that an order for the old budget cannot be downloaded
+  function revise() {
+    result.replaceChildren(); // so that an order for the old settings cannot be downloaded
     turn += 1;
     clearTimeout(pause);
     pause = setTimeout(() => latest && step(latest), 700);
-  };
+  }
+  budget.oninput = goal.oninput = revise;
+  starter.oninput = () => latest === fresh && revise();
 }

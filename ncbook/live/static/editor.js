@@ -27,7 +27,8 @@ export async function load(runtime) {
           { key: "Mod-Enter", run: done(run) },
           { key: "Escape", run: done(leave) },
           commands.indentWithTab,
-          ...commands.defaultKeymap,
+          // On many keyboards, Alt or Ctrl+Alt with a key is how a character is typed.
+          ...commands.defaultKeymap.filter(({ key = "" }) => !/Alt-.$/.test(key)),
           ...commands.historyKeymap,
         ]),
         commands.history(),
@@ -44,14 +45,28 @@ export async function load(runtime) {
         EditorView.updateListener.of((update) => update.docChanged && changed(update.state.doc.toString())),
       ],
     });
+    // The site's shortcuts, such as / for its search, must not see what is typed here.
+    parent.addEventListener("keydown", (event) => event.stopPropagation());
     const select = (anchor, head) => {
       editor.dispatch({ selection: { anchor, head }, scrollIntoView: true });
       editor.focus();
     };
     return {
-      set(insert) {
-        const { doc } = editor.state;
-        if (insert !== doc.toString()) editor.dispatch({ changes: { from: 0, to: doc.length, insert } });
+      // Only the stretch that differs is replaced, so that the caret keeps its place.
+      set(text) {
+        const old = editor.state.doc.toString();
+        if (text === old) return;
+        const shorter = Math.min(old.length, text.length);
+        let [from, tail] = [0, 0];
+        while (from < shorter && old[from] === text[from]) from++;
+        while (from + tail < shorter && old.at(-1 - tail) === text.at(-1 - tail)) tail++;
+        editor.dispatch({ changes: { from, to: old.length - tail, insert: text.slice(from, text.length - tail) } });
+      },
+      // Some text, or a key that was pressed before the editor was there.
+      type(given) {
+        const insert = (text) => editor.dispatch(editor.state.replaceSelection(text), { userEvent: "input.type" });
+        if (typeof given === "string") insert(given);
+        else if (!view.runScopeHandlers(editor, given, "editor") && given.defaultPrevented && given.key.length === 1) insert(given.key);
       },
       focus: (at = editor.state.selection.main.head) => select(Math.min(at, editor.state.doc.length)),
       showLine(number) {

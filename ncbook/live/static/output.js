@@ -1,6 +1,6 @@
 // The outputs of ncbook.live.kernel and ncbook.live.desk, as elements.
 
-import { button, bytes, download, make, note } from "./dom.js";
+import { UNMARKED, button, bytes, download, make, note } from "./dom.js";
 import { figure } from "./figure.js";
 import { prose } from "./prose.js";
 
@@ -16,24 +16,25 @@ const KINDS = {
   },
   verdict: ({ verdict, text, rest }) =>
     make("div", { className: `nc-own-verdict nc-is-${verdict.replace(" ", "-")}` }, ...headed(text, rest)),
-  check: ({ correct, text }) =>
-    make("p", { className: `nc-own-verdict nc-is-${correct ? "holds" : "mixed"}` }, ...headed(text, text.indexOf(".") + 1)),
+  check: ({ correct, text }, cell) =>
+    make("p", { className: `nc-own-verdict nc-is-${correct ? "holds" : "mixed"}` },
+      ...headed(cell.spec.solution ? `${text} ${UNMARKED}` : text, text.indexOf(".") + 1)),
   warning: ({ text }) => make("p", { className: "nc-own-verdict nc-is-mixed" }, ...headed(`Warning: ${text}`, 8)),
   error: ({ text, places = [], cell: id }, cell) =>
     make("div", { className: "nc-error" },
-      ...(cell && id !== cell.id ? [make("p", {}, "An earlier cell, which this one needs, has failed.")] : []),
+      ...(cell && id !== cell.id ? [make("p", {}, "This cell needs ", cell.page.mention(id), ", which has failed.")] : []),
       make("pre", {}, text),
       ...places.map((place) => line(place, cell))),
-  cut: () => note("The rest of the output is not shown: there is too much of it."),
-  file: ({ label, name, content }) => make("p", {}, button(label, () => download(name, bytes(content)), "nc-main")),
+  note: ({ text }) => note(text),
+  file: ({ label, name, content }) =>
+    make("p", {}, button(label, ({ target }) => download(name, bytes(content), target.parentElement), "nc-main")),
 };
 
 const headed = (text, end) => [make("strong", {}, text.slice(0, end)), text.slice(end)];
 
 function line({ cell: id, line, code }, cell) {
   const owner = cell.page.cells.get(id);
-  const where = !owner?.code ? "a folded cell" : owner === cell ? "this cell" : "an earlier cell";
-  const words = `Line ${line} of ${where}`;
+  const words = `Line ${line} of ${owner === cell ? "this cell" : cell.page.nameOf(id)}`;
   const link = owner?.code ? button(words, () => owner.code.showLine(line)) : words;
   return make("p", {}, link, " ", make("code", {}, code.trim()));
 }

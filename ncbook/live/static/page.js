@@ -2,15 +2,16 @@
 
 import { Cell } from "./cell.js";
 import { button, download, make, note, unloaded } from "./dom.js";
+import { notebook } from "./notebook.js";
 import { Python, Stopped } from "./python.js";
-import { Work, notebook } from "./work.js";
+import { Work } from "./work.js";
 
 class Page {
   cells = new Map();
 
-  constructor(chapter) {
+  constructor(chapter, work) {
     this.chapter = chapter;
-    this.work = new Work(chapter.name);
+    this.work = work;
     this.python = new Python(chapter);
     for (const spec of chapter.cells) {
       const box = document.querySelector(`.nc-cell-${spec.place}`);
@@ -19,9 +20,17 @@ class Page {
     this.codes = [...this.cells.values()].flatMap((cell) => cell.code ?? []);
     this.markStale();
     this.#showOrphans();
-    this.work.watch((key) => {
-      this.codes.find((code) => code.key === key)?.restore();
+    work.changed = (key) => {
+      const code = this.#codeFor(key);
+      if (code) code.restore();
+      else this.#showOrphans();
       this.markStale();
+    };
+    // The theme's button gives the book's own notebook, which a student might hand in.
+    document.querySelector("a.btn-download-source-button")?.addEventListener("click", (event) => {
+      if (!work.keys().length) return;
+      event.preventDefault();
+      this.download(document.querySelector("article.bd-article h1"));
     });
     addEventListener("beforeunload", (event) => {
       if (this.codes.some((code) => code.unkept)) event.preventDefault();
@@ -30,6 +39,18 @@ class Page {
 
   markStale() {
     for (const cell of this.cells.values()) cell.output.markStale();
+  }
+
+  nameOf(id) {
+    const cell = this.cells.get(id);
+    if (!cell?.code) return "a folded cell";
+    return cell.spec.number ? `exercise ${cell.spec.number}` : `the cell “${cell.title.slice(0, 40)}”`;
+  }
+
+  // A cell's name, which leads to it.
+  mention(id) {
+    const code = this.cells.get(id)?.code;
+    return code ? button(this.nameOf(id), () => code.open()) : this.nameOf(id);
   }
 
   // Runs a cell, with any edited cells that it needs, and then the pictures that follow it.
@@ -51,11 +72,27 @@ class Page {
       });
     } catch (error) {
       cell.waiting = false;
-      cell.status.textContent = error instanceof Stopped ? "Stopped." : error.message;
+      cell.status.replaceChildren(...this.#interruption(cell, error));
     } finally {
       cell.busy(-1);
       this.markStale();
     }
+  }
+
+  // Why a run did not finish, and which other cells may be the cause.
+  #interruption(cell, error) {
+    const words = error instanceof Stopped ? "Stopped." : error.message;
+    if (!error.during) return [words];
+    const running = this.cells.get(error.during);
+    if (running?.edited && running !== cell) return [`${words} It was running `, this.mention(running.id), ", which this cell needs."];
+    return [words, ...this.#blame(cell.needs.filter((id) => this.cells.get(id)?.edited).map((id) => [id, []]))];
+  }
+
+  // A sentence about edited cells, each given with the names that it sets.
+  #blame(suspects) {
+    const parts = suspects.flatMap(([id, names], k) =>
+      [k ? ", and to " : " This run used your changes to ", this.mention(id), names.length ? `, which sets ${names.join(", ")}` : ""]);
+    return parts.length ? [...parts, "."] : [];
   }
 
   #epilogue(cell, following) {
@@ -88,6 +125,7 @@ class Page {
     let signature;
     let shown = Promise.resolve();
     let fine = true;
+    let [running, suspects, refused] = [null, [], false];
     const arrived = [];
     // Outputs go in by the batch: a layout for each line of a flood would jam the page.
     const show = async () => {
@@ -99,11 +137,16 @@ class Page {
       if (output.kind === "needs") {
         for (const other of this.cells.values()) other.needs = output.needs[other.id];
         signature = cell.signatureOf(edits, positions);
+        suspects = Object.entries(output.suspects);
       } else if (output.kind === "running") {
-        const first = output.cell !== cell.id || cell.spec.place < asked.spec.place;
-        say(first ? "First running the cells that it needs…" : cell.spec.folded ? "Drawing…" : "Running…");
+        running = output.cell;
+        const first = running !== cell.id || cell.spec.place < asked.spec.place;
+        const needed = running in edits ? this.nameOf(running) : "the cells that it needs";
+        say(first ? `First running ${needed}…` : cell.spec.folded ? "Drawing…" : "Running…");
       } else {
         fine &&= output.kind !== "error";
+        refused ||= output.kind === "check" && output.text.startsWith("Not yet");
+        if (output.kind === "error") suspects = suspects.filter(([id]) => id !== output.cell);
         if (arrived.push(output) === 1) shown = show();
       }
     };
@@ -112,10 +155,11 @@ class Page {
     } catch (error) {
       await shown;
       if (content.isConnected) content.append(note("This run did not finish."));
-      throw error;
+      throw Object.assign(error, { during: running });
     }
     await shown;
     if (!(await renderer)) throw new Error(unloaded("The output"));
+    if ((refused || !fine) && suspects.length) content.append(note(...this.#blame(suspects)));
     if (cell.spec.folded && !content.hasChildNodes()) cell.output.restore(signature);
     else if (!content.isConnected) cell.output.replace(content, signature);
     this.markStale();
@@ -126,30 +170,48 @@ class Page {
     return Object.fromEntries(this.codes.flatMap(({ cell }) => (cell.edited ? [[cell.id, cell.text]] : [])));
   }
 
-  // Work on cells that this edition no longer has, or no longer runs.
+  #codeFor(key) {
+    return this.codes.find((code) => code.key === key);
+  }
+
+  // Work that is in no cell: another tab has displaced it, or this edition lacks its cell.
   #orphans() {
-    return this.work.keys().filter((key) => !this.codes.some((code) => code.key === key));
+    return this.work.keys().filter((key) => !this.#codeFor(key));
   }
 
   #showOrphans() {
+    for (const box of document.querySelectorAll(".nc-orphan")) box.remove();
     for (const key of this.#orphans()) {
-      const discard = () => confirm("Delete this code for good?") && this.work.set(key, null) && box.remove();
-      const box = make("div", { className: "nc-orphan" },
-        note("You wrote this in a cell that has since left the page. ",
-          button("Download your work", () => this.download()), " ", button("Discard", discard)),
-        make("pre", {}, this.work.get(key).text));
-      document.querySelector("article.bd-article h1").after(box);
+      const [{ text }, code] = [this.work.get(key), this.#codeFor(this.work.ownerOf(key))];
+      const drop = () => {
+        this.work.set(key);
+        this.#showOrphans();
+      };
+      const swap = () => {
+        if (code.cell.edited && code.cell.text !== text) this.work.setAside(code.key, code.cell.text);
+        code.change(text);
+        drop();
+      };
+      const offer = code
+        ? ["This cell was also changed in another tab. Here is the version that gave way. ", button("Use this version", swap)]
+        : ["You wrote this in a cell that has since left the page. ", button("Download your work", () => this.download(box))];
+      const box = make("div", { className: "nc-orphan mathjax_ignore" },
+        note(...offer, " ", button("Discard", () => confirm("Delete this code for good?") && drop())), make("pre", {}, text));
+      (code?.notes ?? document.querySelector("article.bd-article h1")).after(box);
     }
   }
 
-  async download() {
-    const orphans = this.#orphans().map((key) => [key, this.work.get(key).text]);
-    download(`${this.chapter.name}.ipynb`, await notebook(this.chapter, [...Object.entries(this.edits()), ...orphans]));
+  async download(place) {
+    const edits = this.codes.flatMap(({ cell }) => (cell.edited ? [{ id: cell.id, text: cell.text, verdict: cell.output.verdict }] : []));
+    const orphans = this.#orphans().map((id) => ({ id, text: this.work.get(id).text }));
+    download(`${this.chapter.name}.ipynb`, await notebook(this.chapter, [...edits, ...orphans]), place);
     for (const code of this.codes) code.unkept = false;
   }
 }
 
 const chapter = JSON.parse(document.getElementById("nc-chapter").textContent);
-export const page = new Page(chapter);
+const work = new Work(chapter.name);
+await Promise.race([work.sync(), new Promise((resume) => setTimeout(resume, 2000))]); // a store may never answer
+export const page = new Page(chapter, work);
 if (chapter.form) (await import("./desk.js")).addForm(document.getElementById(chapter.form), page);
 document.documentElement.classList.add("nc-live");

@@ -37,10 +37,6 @@ export class Python {
     });
   }
 
-  forget() {
-    this.#worker?.postMessage({ forget: true });
-  }
-
   // A static host cannot send the headers that an interrupt needs, so the worker is ended.
   stop(reason = new Stopped()) {
     clearTimeout(this.#timer);

@@ -1,71 +1,125 @@
-// The reader's edits: kept in localStorage, and written out as a notebook.
+// The reader's edits, as the browser keeps them. docs/live-cells.md gives the format.
 //
-// Version 1 has one item for each edited cell, so that two tabs never overwrite each other's
-// cells. Its key is nclib-work:1:CHAPTER:CELL, where CELL is an exercise's label, or else the
-// cell's id. Its value is JSON: `text` is the reader's, and `base` was the book's at the time.
+// Each item is held here, in localStorage and in IndexedDB, and the newest of the three wins. So
+// a neighbour that fills or clears one store loses nothing. A Reset is an item too, with no text.
+
+const ASIDE = "~"; // between a cell's key and the time, for a version that another displaced
+
+// The result of one request to the second store, or null if the browser refuses it.
+function spare(request) {
+  return new Promise((resolve, reject) => {
+    const opening = indexedDB.open("nclib-work");
+    opening.onupgradeneeded = () => opening.result.createObjectStore("items");
+    opening.onerror = reject;
+    opening.onsuccess = () => resolve(opening.result);
+  }).then((database) => new Promise((resolve, reject) => {
+    const transaction = database.transaction("items", "readwrite");
+    const result = request(transaction.objectStore("items"));
+    transaction.oncomplete = () => resolve(result);
+    transaction.onabort = reject;
+    database.close();
+  })).catch(() => null);
+}
+
+// A damaged item comes back as it is, for the reader to make of it what they can.
+function parsed(raw) {
+  try {
+    const item = JSON.parse(raw);
+    if (raw === null || typeof item.text === "string" || item.text === null) return item && { time: 0, ...item };
+  } catch {}
+  return { text: raw, time: 0 };
+}
+
+const newer = (item, other) => Boolean(item) && (!other || item.time > other.time);
 
 export class Work {
+  #items = new Map();
+  changed = () => {}; // is given each key that another tab has changed
+
   constructor(chapter) {
-    this.prefix = `nclib-work:1:${chapter}:`;
-    // Where site data is blocked, the book's storage.js has put a stand-in that forgets.
-    this.storage = localStorage instanceof Storage ? localStorage : null;
+    this.prefix = `nclib-work:2:${new URL("..", location).pathname}:${chapter}:`;
+    this.firstPrefix = `nclib-work:1:${chapter}:`;
+    // Where it takes nothing more, the book's storage.js has put a stand-in before it.
+    this.storage = localStorage instanceof Storage ? localStorage : localStorage.real;
+    addEventListener("storage", ({ key }) => (key === null || key.startsWith("nclib-work")) && this.sync());
+    // A page that Back has woken missed those events, and a full store sends none.
+    for (const kind of ["pageshow", "focus"]) addEventListener(kind, () => this.sync());
   }
 
   keys() {
-    const ours = Object.keys(this.storage ?? {}).filter((key) => key.startsWith(this.prefix));
-    return ours.map((key) => key.slice(this.prefix.length)).sort();
+    return [...this.#items.keys()].filter((key) => this.get(key)).sort();
   }
 
-  // A damaged item comes back as it is, for the reader to make of it what they can.
   get(key) {
-    const raw = this.storage?.getItem(this.prefix + key) ?? null;
-    try {
-      const item = JSON.parse(raw);
-      return raw === null || typeof item.text === "string" ? item : { text: raw };
-    } catch {
-      return { text: raw };
+    const item = this.#items.get(key);
+    return typeof item?.text === "string" ? item : null;
+  }
+
+  // With no text, it resets the key. Resolves to whether the browser has kept it.
+  async set(key, text = null, base = null) {
+    const known = this.#items.get(key);
+    const item = { text, base, time: Math.max(Date.now(), (known?.time ?? 0) + 1) };
+    const rescue = (found) => newer(found, known) && found.text !== text && this.setAside(key, found.text);
+    rescue(this.#stored(this.prefix + key));
+    this.#items.set(key, item);
+    const stored = this.#store(key, item);
+    const spared = await spare((store) => {
+      store.get(this.prefix + key).onsuccess = ({ target }) => rescue(target.result);
+      return store.put(item, this.prefix + key);
+    });
+    return stored || spared !== null;
+  }
+
+  // Keeps a version of a cell that would otherwise be written over.
+  setAside(key, text) {
+    if (!text || this.keys().some((other) => other !== key && this.get(other).text === text)) return;
+    const aside = key + ASIDE + Date.now();
+    this.set(aside, text);
+    this.changed(aside);
+  }
+
+  // The key of the cell that an item belongs to.
+  ownerOf(key) {
+    return key.split(ASIDE)[0];
+  }
+
+  // Takes whatever is newer in the stores, and gives them whatever they lack.
+  async sync() {
+    for (const name of Object.keys(this.storage ?? {})) {
+      if (name.startsWith(this.prefix)) this.#take(name.slice(this.prefix.length), this.#stored(name));
+      // Version 1 does not say which copy of the book it belongs to, so it is never changed.
+      if (name.startsWith(this.firstPrefix)) this.#take(name.slice(this.firstPrefix.length), this.#stored(name), true);
+    }
+    const range = IDBKeyRange.bound(this.prefix, `${this.prefix}\uffff`);
+    const [names, items] = (await spare((store) => [store.getAllKeys(range), store.getAll(range)])) ?? [];
+    const spared = new Map(names?.result.map((name, k) => [name.slice(this.prefix.length), items.result[k]]));
+    for (const [key, item] of spared) this.#take(key, item);
+    for (const [key, item] of this.#items) {
+      if (newer(item, this.#stored(this.prefix + key))) this.#store(key, item);
+      if (newer(item, spared.get(key))) {
+        spare((store) => (store.get(this.prefix + key).onsuccess = ({ target }) =>
+          newer(item, target.result) && store.put(item, this.prefix + key)));
+      }
     }
   }
 
-  // Says whether the browser took it. With no item, it forgets the key.
-  set(key, item) {
+  #take(key, item, undated = false) {
+    const known = this.#items.get(key);
+    if (!newer(item, known) && !(undated && item && known.time === 0)) return;
+    this.#items.set(key, item);
+    if (item.text !== known?.text) this.changed(key);
+  }
+
+  #stored(name) {
+    return parsed(this.storage?.getItem(name) ?? null);
+  }
+
+  #store(key, item) {
     try {
-      if (item) this.storage.setItem(this.prefix + key, JSON.stringify(item));
-      else this.storage?.removeItem(this.prefix + key);
+      this.storage.setItem(this.prefix + key, JSON.stringify(item));
       return true;
     } catch {
       return false;
     }
   }
-
-  // Calls back with the key of each cell that another tab changes.
-  watch(changed) {
-    addEventListener("storage", ({ key }) => {
-      if (key?.startsWith(this.prefix)) changed(key.slice(this.prefix.length));
-    });
-  }
-}
-
-const code = (id, source) =>
-  ({ cell_type: "code", id, metadata: {}, execution_count: null, outputs: [], source });
-
-// The student's copy of the chapter, with the edits in their cells. Those that have no cell
-// there follow at the end, as text, so that they do not run.
-export async function notebook(chapter, edits) {
-  let copy;
-  try {
-    copy = await (await fetch(chapter.notebook, { signal: AbortSignal.timeout(10_000) })).json();
-    copy.metadata.nclib = undefined; // its fingerprint, which says that it has not been edited
-  } catch {
-    // With no network the page still has the code, if not the prose.
-    const cells = chapter.cells.filter((cell) => !cell.solution);
-    const kernelspec = { name: "python3", display_name: "Python 3", language: "python" };
-    copy = { cells: cells.map((cell) => code(cell.id, cell.source)), metadata: { kernelspec } };
-  }
-  for (const [place, [id, source]] of edits.entries()) {
-    const cell = copy.cells.find((cell) => cell.id === id && cell.cell_type === "code");
-    if (cell) cell.source = source;
-    else copy.cells.push({ cell_type: "raw", id: `kept-${place}`, metadata: {}, source });
-  }
-  return JSON.stringify({ ...copy, nbformat: 4, nbformat_minor: 5 }, null, 1);
 }

@@ -1,5 +1,7 @@
 // Starts Pyodide with NumPy and the library, and hands each request to ncbook.live.
 
+import { rewinding } from "./rewind.js";
+
 const MOST_MEMORY = 2 ** 30; // past this Python gets a MemoryError, before a phone ends the tab
 const grow = WebAssembly.Memory.prototype.grow;
 WebAssembly.Memory.prototype.grow = function (pages) {
@@ -57,8 +59,10 @@ async function start({ runtime, cells }) {
   }
   files.clear();
   self.fetch = () => Promise.reject(new Error("Python has no network in the page"));
-  const serve = pyodide.runPython("from ncbook.live.kernel import listener; listener");
-  return serve(JSON.stringify(cells), (output) => postMessage({ output }));
+  // Every compiled module is loaded now, as rewind.js requires.
+  const serve = pyodide.runPython("import numpy.fft, numpy.random; from ncbook.live.kernel import listener; listener");
+  const answer = serve(JSON.stringify(cells), (output) => postMessage({ output }), "/tmp");
+  return rewinding((request) => JSON.parse(answer(JSON.stringify(request))), pyodide._module, cells);
 }
 
 let listener;
@@ -72,8 +76,8 @@ onmessage = async ({ data }) => {
   const answer = await listener;
   if (!answer) return;
   try {
-    answer(JSON.stringify(data));
-    if (!data.forget) postMessage({ done: true });
+    answer(data);
+    postMessage({ done: true });
   } catch (error) {
     postMessage({ crashed: lastLine(error).slice(0, 200) });
   }
