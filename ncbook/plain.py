@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from ncbook.citations import Work, read_bibliography
 
+INSTALL_ID = "install-nclib"
 INSTALL = """\
 # This notebook needs the library nclib. If this cell prints nothing, you have it.
 try:
@@ -24,6 +25,8 @@ except ImportError:
         "the companion is not on PyPI."
     ) from None"""
 
+SOLUTION = "# @title Solution\n"
+FOLDED = "# @title Folded code: run it like any other cell\n"
 HIDDEN = {"hide-input", "hide-cell", "remove-input", "remove-cell"}
 STATEMENTS = ("theorem", "lemma", "corollary", "proposition", "definition", "algorithm")
 
@@ -59,7 +62,7 @@ def plain_notebook(source: Path, *, student: bool = False, together: bool = Fals
     notebook = json.loads(source.read_text(encoding="utf-8"))
     alone = notebook["metadata"].get("nclib", {}).get("alone", False)
     chapter = _Chapter(source, student, together and not alone)
-    cells = [_cell("code", "install-nclib", INSTALL, {})]
+    cells = [_cell("code", INSTALL_ID, INSTALL, {})]
     for number, cell in enumerate(notebook["cells"], 1):
         kind, text = cell["cell_type"], "".join(cell["source"])
         tags = cell["metadata"].get("tags", [])
@@ -79,8 +82,7 @@ def plain_notebook(source: Path, *, student: bool = False, together: bool = Fals
             metadata = {"tags": ["parameters"]}
         elif kind == "code" and (solution or HIDDEN & set(tags)):
             # Colab folds a form, which needs a title. JupyterLab shows only that line.
-            title = "Solution" if solution else "Folded code: run it like any other cell"
-            text = f"# @title {title}\n{text}"
+            text = (SOLUTION if solution else FOLDED) + text
             metadata = {"cellView": "form", "jupyter": {"source_hidden": True}}
         elif remark:
             text = _details("About the solution", text)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import threading
 from contextlib import contextmanager
@@ -10,11 +11,21 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 PREFIX = "/a%20course/book/"
+SECOND_COPY = "/a%20course/spring/"
 PHONE = {"width": 390, "height": 800}
 # The page's own module, which a reader reaches through its buttons.
 PAGE = """(await import(new URL(
   JSON.parse(document.getElementById('nc-chapter').textContent).book + 'page.js', location
 ))).page"""
+# As a drag of the mouse would. Gives the editor's text.
+SELECT = """async (box, selection) => {
+  const {runtime} = JSON.parse(document.getElementById('nc-chapter').textContent);
+  const module = new URL(runtime + 'editor/codemirror-view.js', location);
+  const {EditorView} = await import(module);
+  const view = EditorView.findFromDOM(box);
+  if (selection) view.dispatch({selection});
+  return view.state.doc.toString();
+}"""
 
 
 def chromium(driver):
@@ -32,25 +43,33 @@ def firefox(driver, downloads):
     names = [os.environ.get("FIREFOX", "firefox-esr"), "firefox"]
     path = next(filter(None, map(shutil.which, names)), None)
     if path:
-        options = dict(executable_path=path, downloads_path=downloads)
+        # As a reader has it: Back wakes the page that was left, and does not load it.
+        cache = {
+            "fission.bfcacheInParent": True,
+            "browser.sessionhistory.max_total_viewers": 4,
+        }
+        options = dict(
+            executable_path=path, downloads_path=downloads, firefox_user_prefs=cache
+        )
         browser = driver.firefox.launch(channel="moz-firefox", **options)
         browser.downloads = downloads
         return browser
 
 
 class Handler(SimpleHTTPRequestHandler):
-    """It refuses to be asked for anything outside PREFIX."""
+    """It refuses to be asked for anything outside PREFIX, or a second copy."""
 
     def guess_type(self, path):
-        special = {".js": "text/javascript", ".wasm": self.server.wasm}
-        return special.get(Path(path).suffix) or super().guess_type(path)
+        return self.server.types.get(Path(path).suffix) or super().guess_type(path)
 
     def send_head(self):
+        self.path = self.path.replace(SECOND_COPY, PREFIX)
         if not self.path.startswith(PREFIX):
             self.server.strays.append(self.path)
             return self.send_error(404)
         self.path = self.path[len(PREFIX) - 1 :]
         file = Path(self.translate_path(self.path))
+        self.server.gate.wait(60)
         if file.name in self.server.faults:
             file = self.server.faults[file.name]
             self.translate_path = lambda path: str(file)
@@ -82,7 +101,9 @@ def hosted(site, wasm="application/octet-stream"):
     with Host(("127.0.0.1", 0), partial(Handler, directory=str(site))) as server:
         server.site, server.url = site, f"http://127.0.0.1:{server.server_port}{PREFIX}"
         server.sent, server.strays, server.faults = [], [], {}
-        server.wasm = wasm  # many hosts do not know its type
+        server.gate = threading.Event()  # while it is clear, nothing is sent
+        server.gate.set()
+        server.types = {".js": "text/javascript", ".wasm": wasm}  # many hosts lack the last
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
@@ -93,7 +114,7 @@ class Reader:
 
     def __init__(self, context, host):
         self.tab, self.host, self.problems = context.new_page(), host, []
-        self.tab.set_default_timeout(300_000)
+        self.tab.set_default_timeout(30_000)
         self.tab.on("pageerror", lambda error: self.problems.append(str(error)))
         self.tab.on("request", self._asked)
 
@@ -102,9 +123,9 @@ class Reader:
         if request.url.startswith("http") and not request.url.startswith(own + "/"):
             self.problems.append(f"outside request: {request.url}")
 
-    def open(self, number):
+    def open(self, number, copy=PREFIX):
         (path,) = self.host.site.glob(f"notebooks/{number}_*.html")
-        self.tab.goto(f"{self.host.url}notebooks/{path.name}")
+        self.tab.goto(f"{self.host.url.replace(PREFIX, copy)}notebooks/{path.name}")
         self.tab.wait_for_selector("html.nc-live", timeout=60_000)
         self.tab.evaluate("window.MathJax?.startup?.promise")
         self.chapter = json.loads(self.tab.locator("#nc-chapter").text_content())
@@ -120,9 +141,29 @@ class Reader:
     def editor(self, id):
         return self.cell(id).get_by_role("textbox")
 
-    def write(self, id, code):
+    def edit(self, id):
         self.button(id, "Edit").click()
         self.editor(id).wait_for()
+
+    def text(self, id):
+        return self.editor(id).evaluate(SELECT, None)
+
+    def type(self, code):
+        """Key by key. Each line is typed over the indentation that the editor offers."""
+        first, *others = code.split("\n")
+        self.tab.keyboard.type(first)
+        for line in others:
+            self.tab.keyboard.press("Enter")
+            self.tab.keyboard.press("Shift+Home")
+            self.tab.keyboard.type(line)
+
+    def write(self, id, code):
+        self.edit(id)
+        self.tab.keyboard.press("ControlOrMeta+a")
+        self.type(code)
+
+    def paste(self, id, code):
+        self.edit(id)
         self.tab.keyboard.press("ControlOrMeta+a")
         self.editor(id).evaluate(
             """(box, code) => {
@@ -134,11 +175,17 @@ class Reader:
         )
 
     def change(self, id, old, new):
-        assert old in self.specs[id]["source"]
-        self.write(id, self.specs[id]["source"].replace(old, new))
+        """Select each copy of `old`, and type `new` over it."""
+        self.edit(id)
+        text = self.text(id)
+        places = [found.start() for found in re.finditer(re.escape(old), text)]
+        for at in reversed(places):
+            self.editor(id).evaluate(SELECT, {"anchor": at, "head": at + len(old)})
+            self.type(new) if new else self.tab.keyboard.press("Backspace")
+        assert places and self.text(id) == text.replace(old, new)
 
     def run(self, id, code=None):
-        """Press Run, and return what the cell then shows as the reader's own."""
+        """Type any `code`, press Run, and return what is shown as the reader's own."""
         if code is not None:
             self.write(id, code)
         self.button(id, "Run").click()
@@ -169,3 +216,10 @@ class Reader:
         with self.tab.expect_download() as event:
             button.click()
         return event.value.suggested_filename, Path(event.value.path()).read_bytes()
+
+
+def expect(locator):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=10_000)
+    return expect(locator)

@@ -69,3 +69,26 @@ def browser_page(browser):
     page.on("requestfailed", lambda request: page.problems.append(f"failed: {request.url}"))
     yield page
     page.close()
+
+
+def visit(browser, host, **options):
+    host.sent.clear(), host.strays.clear(), host.faults.clear()
+    with browser.new_context(**options) as context:
+        reader = browsers.Reader(context, host)
+        yield reader
+        assert not reader.problems and set(host.strays) <= {"/favicon.ico"}
+
+
+@pytest.fixture
+def reader(browser, host):
+    yield from visit(browser, host)
+
+
+@pytest.fixture(params=["browser", "firefox"], ids=["Chromium", "Firefox"])
+def either(request, host):
+    yield from visit(request.getfixturevalue(request.param), host)
+
+
+@pytest.fixture
+def phone(browser, host):
+    yield from visit(browser, host, viewport=browsers.PHONE, is_mobile=True, has_touch=True)

@@ -216,4 +216,4 @@ def test_a_students_words_stay_text(monkeypatch):
     check_answer("ex-jester-repeats", loud)
     ((bundle, metadata),) = shown
     assert not set("<$") & set(bundle["text/markdown"])
-    assert metadata == {"nclib_correct": False}
+    assert metadata == {"nclib_correct": False, "nclib_label": "ex-jester-repeats"}

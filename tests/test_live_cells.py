@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from browsers import PAGE, Reader
+from changes import CHANGES
 
 pytestmark = pytest.mark.built
 NUMBERS = [p.name[:2] for p in sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))]
@@ -86,6 +87,23 @@ def move_to_both_ends(reader, id, slider):
     assert len(drawn) == 2
 
 
+def tried(reader, change):
+    """Types a "Change this", and lists what is wrong with all that is redrawn."""
+    before = reader.tab.locator(".nc-output").all_text_contents()
+    for edit in change.edits:
+        reader.change(*edit)
+    reader.tab.evaluate(RUN, change.shows)
+    faults = []
+    if not re.search(change.expect, shown := reader.shown(change.shows)):
+        faults.append(f"{change} gives {shown}")
+    for text in reader.tab.locator(".nc-output").all_text_contents():
+        if text not in before and re.search(r"\bnan\b|Error|in place|stand-in for", text):
+            faults.append(f"{change} gives {text}")
+    for id in {id for id, _, _ in change.edits}:
+        reader.button(id, "Reset").click()
+    return faults
+
+
 @pytest.mark.parametrize("number", NUMBERS)
 def test_chapter(browser, host, number):
     with browser.new_context() as context:
@@ -99,9 +117,8 @@ def test_chapter(browser, host, number):
                 link = excuse.locator("a").get_attribute("href")
                 assert (host.site / "notebooks" / link).is_file()
             elif "exercise" in cell:
-                assert reader.run(id, answer(following["source"])).startswith("Correct."), (
-                    id
-                )
+                reader.paste(id, answer(following["source"]))
+                assert reader.run(id).startswith("Correct."), id
             elif "lacks" not in cell and reader.cell(id).count():
                 stored, own = reader.tab.evaluate(RUN, id)
                 code = "".join(reader.specs[x]["source"] for x in [*cell["needs"], id])
@@ -112,5 +129,18 @@ def test_chapter(browser, host, number):
                 assert reader.status(id)[:5] in ("", "Done.")
                 for slider in reader.cell(id).get_by_role("slider").all():
                     move_to_both_ends(reader, id, slider)
+        for change in CHANGES.get(number, ()):
+            faults += tried(reader, change)
         assert not faults, "\n".join(faults)
         assert not reader.problems
+
+
+def test_every_change_can_be_typed_in_firefox(firefox, host):
+    with firefox.new_context() as context:
+        reader = Reader(context, host)
+        for number, changes in CHANGES.items():
+            reader.open(number)
+            for change in changes:
+                for edit in change.edits:
+                    reader.change(*edit)
+        assert not tried(reader, changes[0]._replace(edits=[])) and not reader.problems

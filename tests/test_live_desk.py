@@ -62,9 +62,6 @@ def test_a_slip_is_listed_by_name_and_the_estimate_is_the_librarys(tmp_path):
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda good: b"",
-        lambda good: b"1,2\n3,4\n",
-        lambda good: b"PK\x03\x04" + bytes(range(256)),
         lambda good: good + b"entry,1,1,<b>4</b>\r\n",
         lambda good: good + b"entry,99,1,4\r\n",
     ],
@@ -79,11 +76,32 @@ def test_a_bad_file_gets_the_librarys_own_message(spoil, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    "content",
+    [b"", b"1,2\n3,4\n", b"PK\x03\x04" + bytes(range(256)), b"\x89PNG\r\n\x1a\n\0"],
+)
+def test_another_kind_of_file_gets_advice_that_works_in_the_form(content):
+    said = step(content)[0]
+    assert "not a measurements file" in said and "start a record" in said
+
+
+def test_the_largest_cells_are_shown_in_a_persons_numbers(tmp_path):
+    table = np.random.default_rng(0).normal(1e4 * A, 400)
+    table[4, 7] *= 10
+    model = nclib.TwoCostModel(1, 6, 400, 1500)
+    nclib.Measurements.from_table(table, model).save(tmp_path / "a.csv")
+    form = dict(budget=2000, goal="largest")
+    outputs = list(take_step("a.csv", (tmp_path / "a.csv").read_bytes(), form))
+    _, *rows = next(x["rows"] for x in outputs if x["kind"] == "table")
+    found = [A[int(row[0]) - 1, int(row[1]) - 1] for row in rows]
+    assert len(rows) == 20 and np.sum(found >= np.sort(A, axis=None)[-20]) >= 16
+    words = [[x.get(k) for k in ("text", "caption", "rows")] for x in outputs]
+    assert not re.findall(r".{30}\de\+\d", str(words))
+
+
+@pytest.mark.parametrize(
     "change, words",
     [
-        (dict(rows=0), "shape"),
-        (dict(rows=2.5), "shape"),
-        (dict(entry_cost=0), "entry_cost"),
+        (dict(entry_cost=0), "prices must be more than zero"),
         (dict(rows=10**5), "limit of 250,000 cells"),
         (dict(budget=0.5), "has 0.5 left, and a reading costs 1"),
     ],

@@ -3,6 +3,7 @@
 import base64
 import json
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 
 from ncbook import lab
 from ncbook.live import drawing, graph, kernel, recorder, site
+from ncbook.live.outputs import MOST_BYTES, MOST_TEXT
 from nclib import page
 
 SOURCES = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
@@ -27,28 +29,32 @@ def book(**sources):
 
 
 @pytest.fixture
-def start(monkeypatch):
+def start(monkeypatch, tmp_path):
     """Makes a function that runs a cell. What a kernel takes over is given back after."""
     for name in ("matplotlib", "matplotlib.pyplot", "matplotlib.ticker"):
         monkeypatch.setitem(sys.modules, name, sys.modules[name])
     taken = [(page, name) for name in ("setup", "show", "label_curves")]
     taken += [(page.outputs, "receiver"), (lab, "positions"), (warnings, "showwarning")]
-    for owner, name in taken:
+    monkeypatch.chdir(tmp_path)
+    for owner, name in [*taken, (tempfile, "tempdir")]:
         monkeypatch.setattr(owner, name, getattr(owner, name))
 
     def started(**sources):
         sent = []
-        answer = kernel.listener(json.dumps(book(**sources)), sent.append)
+        answer = kernel.listener(json.dumps(book(**sources)), sent.append, str(tmp_path))
 
         def run(id, positions=(), **edits):
             sent.clear()
-            answer(json.dumps({"cell": id, "edits": edits, "positions": dict(positions)}))
+            request = {"cell": id, "edits": edits, "positions": dict(positions)}
+            for step in json.loads(answer(json.dumps(request))):
+                if not json.loads(answer(json.dumps(request | {"step": step}))):
+                    break
             outputs = [json.loads(text, parse_constant=pytest.fail) for text in sent]
+            run.suspects = outputs[0]["suspects"]
             run.cells = [x["cell"] for x in outputs if x["kind"] == "running"]
             run.outputs = [x for x in outputs if x["kind"] not in ("needs", "running")]
             return "".join(x.get("text", "") for x in run.outputs)
 
-        run.answer = answer
         return run
 
     return started
@@ -95,9 +101,39 @@ def test_a_rerun_does_not_see_its_own_changes(start):
     assert [run("b"), run("b"), run("c"), run("c", b="")] == ["", "", "2.0\n", "1.0\n"]
     assert [run("b", b="y[0].append(1); y") for _ in "12"] == ["[[1]]\n"] * 2
     assert [run("b", b="add(); y") for _ in "12"] == ["[[], 1]\n"] * 2
-    run("b", b="add.calls = 1")  # a function is not copied
-    run.answer('{"forget": true}')
-    assert run("c", c="vars(add)") == "{}\n"
+
+
+def test_a_change_that_later_cells_will_not_see_is_pointed_out(start):
+    run = start(a="values = [1]; other = [2]", b="pass", c="values")
+    assert "add the line values = values" in run("b", b="same = values; same.append(2)")
+    mended = "values.append(2)\nvalues = values"
+    assert (run("b", b=mended), run("c", b=mended)) == ("", "[1, 2]\n")
+    assert run("b", b="other.append(len(values))") == ""  # no later cell reads it
+
+
+def test_a_cell_finds_the_files_of_those_that_it_needs_and_no_others(start):
+    first = "from pathlib import Path; f = Path('a.txt'); f.write_text('1');"
+    run = start(a=first, b="f.write_text(f.read_text() + '2'); f.read_text()", c="")
+    assert "a.txt is only in Python's memory" in run("a")
+    assert run("b") == run("b") == "'12'\n"
+    assert "cannot see your computer's files" in run("c", c="open('a.txt')")
+
+
+@pytest.mark.parametrize(
+    "answer, sets",
+    [
+        ("def f(): return 1", None),
+        ("import numpy as np\ndef f(): Z = {}; Z[0] = np.pi\nunused = 1", None),
+        ("np = 1", ["np"]),
+        ("np.sum = 3", ["np"]),
+        ("def f(): np.random.seed = 0", ["np"]),
+        ("import math as np\nlen = 2", ["len", "np"]),
+    ],
+)
+def test_an_earlier_answer_is_blamed_for_what_it_sets_besides_its_function(answer, sets):
+    exercise = {"source": "def f(): pass", "exercise": "ex-f", "edit": answer}
+    chain = book(a="import numpy as np", b=exercise, c="Z = 1; f(), np.ones(len('a')), Z")
+    assert graph.suspects(chain) == ({"b": sets} if sets else {})
 
 
 def test_copies_are_whole_and_share_what_the_originals_share(start):
@@ -131,6 +167,16 @@ def test_the_generator_stands_where_the_skipped_cells_left_it(start):
         ("return 1", "SyntaxError", [("b", 1)]),
         ("import no_such_thing", "only NumPy and nclib", [("b", 1)]),
         ("gone.DataFrame()", "no module 'no_such_thing'", [("b", 1)]),
+        ("x = 1\n%timeit f(1)", "work in Jupyter", [("b", 2)]),
+        ("f?", "work in Jupyter", [("b", 1)]),
+        ("!pip install scipy", "installs nothing", [("b", 1)]),
+        ("x = 1\nnp.top_k(x)", "numpy.top_k is not in every version", [("b", 2)]),
+        ("from itertools import batched", "not in every version", [("b", 1)]),
+        ("from math import *\nsumprod", "not in every version", [("b", 1)]),
+        ("import math as m\nm.fma", "not in every version", [("b", 2)]),
+        ("x.argsort(descending=True)", "not in every version", [("b", 1)]),
+        ('f"{x["a"]}"', "f-string", [("b", 1)]),
+        ("def g[T](x): pass", "SyntaxError", [("b", 1)]),
         ("input()", "cannot ask for input", [("b", 1)]),
         ("raise SystemExit(3)", "SystemExit: 3", [("b", 1)]),
         ("def g(): g()\ng()", "RecursionError", [("b", 2), ("b", 1)]),
@@ -170,9 +216,46 @@ def test_a_failure_stops_what_needs_it_unless_it_is_an_exercise(start):
 )
 def test_a_flood_is_cut_short_and_the_error_after_it_is_not(start, flood):
     run = start(a=SET_UP, b=f"{flood}\n1 / 0")
-    assert len(run("b")) < 1.01 * kernel.MOST_TEXT
-    assert len(json.dumps(run.outputs)) < 1.1 * kernel.MOST_BYTES
-    assert [x["kind"] for x in run.outputs[-2:]] == ["cut", "error"]
+    assert len(run("b")) < 1.02 * MOST_TEXT
+    assert len(json.dumps(run.outputs)) < 1.1 * MOST_BYTES
+    assert [x["kind"] for x in run.outputs[-2:]] == ["note", "error"]
+
+
+def test_a_talkative_function_does_not_crowd_out_its_picture(start):
+    picture = {"source": "for k in range(10**5): print(k)\nplt.plot([1]);", "folded": True}
+    run = start(a=SET_UP, b=picture)
+    assert len(run("b")) < 500 and run.outputs[-1]["kind"] == "figure"
+
+
+def test_display_shows_and_annotations_are_not_evaluated(start):
+    assert (
+        start(a="def f(x: Nothing) -> NDArray: return x\ndisplay(f(1), 'a')")("a")
+        == "1\n'a'\n"
+    )
+
+
+def test_an_exercise_is_checked_even_if_its_last_line_is_gone(start):
+    stub = {"source": "def different_columns(n, d): pass", "exercise": "ex-jester-repeats"}
+    right = "def different_columns(n, d): return n - n * (1 - 1 / n) ** d"
+    assert start(a=stub)("a", a=right).startswith("Correct.")
+
+
+@pytest.mark.parametrize(
+    "call, words",
+    [
+        ("plt.plot([1, 2], drawstyle='steps')", "ignores drawstyle"),
+        ("plt.hist([1, 2], cumulative=True)", "ignores cumulative"),
+        ("plt.scatter([1, 2], [1, 2], c=[0.1, 5])", "ignores numbers given as"),
+        ("plt.plot([1]); plt.yscale('symlog')", "ignores the scale 'symlog'"),
+        ("plt.imshow(np.eye(2), cmap='jet')", "ignores colour maps"),
+        ("plt.subplots(subplot_kw={'polar': True})", "ignores subplot_kw"),
+        ("plt.plot(np.arange(10**5))", "ignores all but 20,000"),
+        ("plt.contour(np.eye(2))", "small stand-in for matplotlib"),
+        ("plt.imshow(np.eye(2), 'gray')", "small stand-in for matplotlib"),
+    ],
+)
+def test_what_a_figure_leaves_out_is_said(start, call, words):
+    assert words in start(a=SET_UP, b=f"{call};")("b")
 
 
 def test_sliders_stand_where_the_page_says(start):
@@ -185,6 +268,8 @@ def test_sliders_stand_where_the_page_says(start):
     "calls",
     [
         "ax.plot([1, 2, 7], [3, -1, 2], 'o--')",
+        "ax.plot([1, 2], [3, 4], [0, 5, 6], [1, 0, 9], 'r--', [2, 3])",
+        "ax.plot([[1, 2], [3, 5]], [7, 9]); ax.axis([0, 6, 5, 10])",
         "ax.loglog([1, 20, 700], [0.3, 1, 2000])",
         "ax.plot([3, 5, 4]); ax.invert_xaxis(); ax.set(ylim=(0, 10))",
         "ax.plot([1, 2], ['one', 'two']); ax.set_xlim(0, 8)",
@@ -196,11 +281,14 @@ def test_points_fall_where_matplotlib_puts_them(start, calls):
     ax = matplotlib.figure.Figure().subplots()
     exec(calls)
     ax.autoscale_view()
-    expected = (ax.transData - ax.transAxes).transform(ax.lines[0].get_xydata())
+    drawn = [line for line in ax.lines if line.get_transform() is ax.transData]
     run = start(a=SET_UP, b=f"fig, ax = plt.subplots()\n{calls};")
     run("b")
-    line = next(x for x in run.outputs[0]["rows"][0][0]["marks"] if x["kind"] == "line")
-    assert np.transpose([line["x"], line["y"]]) == pytest.approx(expected, abs=1e-3)
+    lines = [x for x in run.outputs[0]["rows"][0][0]["marks"] if x["kind"] == "line"]
+    assert drawn and len(lines) == len(ax.lines)
+    for line, theirs in zip(lines, drawn):
+        expected = (ax.transData - ax.transAxes).transform(theirs.get_xydata())
+        assert np.transpose([line["x"], line["y"]]) == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", drawing.MAPS)

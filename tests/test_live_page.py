@@ -1,58 +1,23 @@
 """Live cells as a reader meets them, under a sub-path, in Chromium and in Firefox."""
 
-import csv
 import io
 import json
-import subprocess
-import sys
+import re
+import string
 
-import nbformat
 import numpy as np
 import pytest
-from browsers import PHONE, Reader
+from browsers import PHONE, expect
 
 import nclib
-from ncbook.execute import child_environment
 
 pytestmark = pytest.mark.built
 CHECK = "cell-019"  # in chapter 5
-SHORT = '\n\ncheck_answer("ex-build-probabilities", row_probabilities)'
-ANSWER = "def row_probabilities(x):\n    return (x / x.sum() + 1 / len(x)) / 2" + SHORT
 DROP = """(zone, [name, text]) => {
   const drop = new Event('drop', {bubbles: true, cancelable: true});
   drop.dataTransfer = {types: ['Files'], files: [new File([text], name)]};
   zone.dispatchEvent(drop);
 }"""
-
-
-def expect(locator):
-    from playwright.sync_api import expect
-
-    expect.set_options(timeout=180_000)
-    return expect(locator)
-
-
-def visit(browser, host, **options):
-    host.sent.clear(), host.strays.clear(), host.faults.clear()
-    with browser.new_context(**options) as context:
-        reader = Reader(context, host)
-        yield reader
-        assert not reader.problems and set(host.strays) <= {"/favicon.ico"}
-
-
-@pytest.fixture
-def reader(browser, host):
-    yield from visit(browser, host)
-
-
-@pytest.fixture(params=["browser", "firefox"], ids=["Chromium", "Firefox"])
-def either(request, host):
-    yield from visit(request.getfixturevalue(request.param), host)
-
-
-@pytest.fixture
-def phone(browser, host):
-    yield from visit(browser, host, viewport=PHONE, is_mobile=True, has_touch=True)
 
 
 @pytest.mark.parametrize("number", ["16", "20"])
@@ -106,9 +71,74 @@ def test_editing_stopping_and_reloading(either):
     expect(cell).to_contain_text("Out of date")
     either.button(CHECK, "Reset").click()
     assert stored.is_visible() and "Out of date" not in cell.inner_text()
-    assert not [key for key in tab.evaluate("Object.keys(localStorage)") if "nclib" in key]
+    assert "again" not in tab.evaluate("JSON.stringify(localStorage)")
     either.button(CHECK, "Undo reset").click()
     expect(either.editor(CHECK)).to_contain_text("print('again')")
+
+
+def test_every_key_arrives_even_before_the_editor_has(either):
+    tab, keys = either.open("05").tab, string.punctuation + string.ascii_letters + " 09"
+    either.host.gate.clear()
+    try:
+        either.button(CHECK, "Edit").click()
+        tab.keyboard.press("ControlOrMeta+a")
+        tab.keyboard.type("x = 1/2 # '")
+    finally:
+        either.host.gate.set()
+    expect(either.editor(CHECK)).to_be_focused()
+    tab.keyboard.type(keys + "éß€")
+    assert either.text(CHECK) == f"x = 1/2 # '{keys}éß€"
+    # With AltGr, as Windows reports it, no character may be taken for a shortcut.
+    taken = either.editor(CHECK).evaluate(
+        """(box, keys) => [...keys].filter((key) => !box.dispatchEvent(new KeyboardEvent(
+          'keydown', {key, ctrlKey: true, altKey: true, cancelable: true})))""",
+        "@#|\\/[]{}~^<>'\"",
+    )
+    assert taken == []
+
+
+SLIPS = """\
+import builtins, math, os, random, sys, warnings
+np.sum = np.random.seed = np.linalg.svd = plt.title = math.pi = builtins.abs = 3
+nclib.Oracle.columns = noise.__defaults__ = None
+np.set_printoptions(precision=1); random.seed(1); np.random.rand(); page.PALETTE.clear()
+warnings.simplefilter('error'); sys.setrecursionlimit(200); os.environ['SLIP'] = '1'
+open('slip.txt', 'w').write('1'); os.chdir('/'); junk = np.full(2 * 10**7, 7.0)"""
+PROBE = """\
+import math, os, sys, warnings
+plt.title('a'); plt.close(); warnings.warn('only a warning')
+print(np.sum(np.linalg.svd([[abs(-math.pi)]])[1]), np.array([1 / 3]), np.random.rand())
+print(nclib.Oracle.columns.__name__, len(page.PALETTE), sys.getrecursionlimit(), noise)
+print(os.getenv('SLIP'), os.listdir(), np.zeros(2 * 10**7).any(), np.fft.fft([1]))"""
+
+
+def test_nothing_is_left_of_a_slip_once_its_line_is_gone(either):
+    either.open("05").paste(CHECK, PROBE)
+    first = either.run(CHECK)
+    assert "3.14159" in first and "None [] False" in first
+    either.paste(CHECK, SLIPS)
+    assert either.run(CHECK).endswith("not on your computer.")
+    assert either.run("cell-004").startswith("clean:")
+    either.paste(CHECK, PROBE)
+    assert re.sub("0x\\w+", "", either.run(CHECK)) == re.sub("0x\\w+", "", first)
+    counting = "np.calls = getattr(np, 'calls', 0) + 1; np.calls"
+    assert either.run(CHECK, counting) == either.run(CHECK) == "1\n"
+
+
+LARGE_INTEGERS = """\
+from numpy import *
+k = np.arange(100_000); squares = k.copy(); squares *= k; k[:2] = [2**40, 1]
+print(np.prod([3000, 1000, 1000]), np.power(10, 12), np.dot([10**5], [10**5]), squares[-1])
+print((k**2)[2:].sum(), np.cumsum([2**30] * 3), np.ones(9).argmax() - 2**31 - 5, k[:3])
+print(np.array([3e9]).astype(int), np.linspace(0, 1e10, 3, dtype=int), k.dtype == int)
+print(np.nonzero(k)[0].dot(k), (k > 5) * 10**6 * 10**6, np.multiply.reduce(range(1, 20)))
+print(np.linalg.matrix_power([[1, 1], [1, 0]], 80), np.bincount(k[1:3]), repr(k[1:3]))"""
+
+
+def test_large_integers_are_as_in_jupyter(reader, capsys):
+    exec(LARGE_INTEGERS, {"np": np})
+    reader.open("05").paste(CHECK, LARGE_INTEGERS)
+    assert reader.run(CHECK) == capsys.readouterr().out
 
 
 def test_figures_and_verdicts_follow_an_edit_or_say_that_they_do_not(reader):
@@ -139,69 +169,6 @@ def test_sliders_stand_over_static_figures_until_one_is_moved(reader):
     assert slider.get_attribute("aria-valuetext") == "45"
     assert "from 45 noisy columns" in reader.shown("cell-015")
     assert not cell.locator(".cell_output img").is_visible()
-
-
-def test_an_exercise_is_checked_downloaded_and_marked(either, tmp_path):
-    id, picture = "ex-build-probabilities", "fig-build-probabilities"
-    wrong = "def row_probabilities(x):\n    return x / x.sum()" + SHORT
-    assert either.open("20").run(id, wrong).startswith("Not yet.")
-    expect(either.cell(picture)).to_contain_text("this is the book's own")
-    assert either.run(id, ANSWER).startswith("Correct.")
-    assert "Your probabilities" in either.shown(picture)
-
-    name, content = either.open("20").download(either.button(id, "Download your work"))
-    nbformat.validate(nbformat.reads(content.decode(), 4))
-    assert name == "20_build_noisycur.ipynb" and b"U, _, _ = np" not in content
-    (tmp_path / "in").mkdir()
-    (tmp_path / "in" / "ada.ipynb").write_bytes(content)
-    for step in "assign 20 week --exercises 20.1 20.2", "mark week in":
-        command = [sys.executable, "-m", "nclib", *step.split()]
-        subprocess.run(command, cwd=tmp_path, env=child_environment(), check=True)
-    marks = (tmp_path / "week" / "marks" / "marks.csv").read_text("utf-8-sig")
-    (row,) = csv.DictReader(marks.splitlines())
-    assert [value for key, value in row.items() if "20." in key] == ["0", "1"]
-
-
-def test_work_of_version_1_outlasts_a_new_edition(reader):
-    kept = {
-        "ex-build-probabilities": json.dumps({"text": ANSWER, "base": "an older stub"}),
-        "ex-since-removed": json.dumps({"text": "mine = '<b>'", "base": ""}),
-        "try-ridge": '{"text": "cut sho',
-    }
-    reader.open("00").tab.evaluate(
-        """(kept) => Object.entries(kept).forEach(([key, value]) =>
-          localStorage.setItem(`nclib-work:1:20_build_noisycur:${key}`, value))""",
-        kept,
-    )
-    cell = reader.open("20").cell("ex-build-probabilities")
-    expect(cell).to_contain_text("The book has changed this cell")
-    expect(reader.editor("ex-build-probabilities")).to_contain_text("x / x.sum()")
-    expect(reader.editor("try-ridge")).to_contain_text("cut sho")
-    orphan = reader.tab.locator(".nc-orphan")
-    expect(orphan).to_contain_text("mine = '<b>'")
-    reader.host.faults["20_build_noisycur.ipynb"] = reader.host.site / "gone"
-    _, content = reader.download(orphan.get_by_role("button", name="Download"))
-    sources = [cell.source for cell in nbformat.reads(content.decode(), 4).cells]
-    assert ANSWER in sources and sources[-1] == "mine = '<b>'"
-
-    other = Reader(reader.tab.context, reader.host).open("20")
-    other.write("ex-build-probabilities", "from_another_tab")
-    expect(reader.editor("ex-build-probabilities")).to_have_text("from_another_tab")
-
-
-@pytest.mark.parametrize(
-    "refusal",
-    [
-        "Object.defineProperty(self, 'localStorage', {configurable: 1, get() {throw 1}})",
-        "addEventListener('load', () => Storage.prototype.setItem = () => {throw 1})",
-    ],
-    ids=["blocked", "full"],
-)
-def test_without_storage_the_page_says_so_and_still_runs(reader, refusal):
-    reader.tab.add_init_script(refusal)
-    assert reader.open("05").run(CHECK, "6 * 7") == "42\n"
-    expect(reader.cell(CHECK)).to_contain_text("will not store your work")
-    assert b"6 * 7" in reader.download(reader.button(CHECK, "Download your work"))[1]
 
 
 def test_a_start_that_fails_is_explained_and_can_be_tried_again(reader, host):
@@ -244,6 +211,13 @@ def test_the_lab_on_a_phone(phone):
     assert tab.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 
 
+def test_a_phone_shows_what_came_of_a_chosen_file(phone):
+    chooser = phone.open("16").tab.get_by_label("A measurements file")
+    chooser.scroll_into_view_if_needed()
+    chooser.set_input_files({"name": "a.csv", "mimeType": "text/csv", "buffer": b"1,2"})
+    expect(phone.tab.locator(".nc-desk .nc-error")).to_be_in_viewport(ratio=0.9)
+
+
 def test_a_record_is_started_filled_in_and_dropped(either, tmp_path):
     form = either.open("16").tab.locator(".nc-desk")
     expect(form).to_contain_text("never leave this browser")
@@ -251,10 +225,16 @@ def test_a_record_is_started_filled_in_and_dropped(either, tmp_path):
     for label, value in (given | {"on an entry": 0.05, "in a column": 0.15}).items():
         form.get_by_role("spinbutton", name=label).fill(str(value))
     form.get_by_role("button", name="Start a record").click()
+    expect(form).to_contain_text("a column costs 6 ")
+    price = form.get_by_role("spinbutton", name="of a column")
+    price.press("End"), price.press("Backspace")
+    expect(form.locator(".nc-status")).to_contain_text("Price of a column: ")
+    assert not form.get_by_role("button", name="next order").count()
+    price.press("7")
     name, content = either.download(form.get_by_role("button", name="next order"))
     (tmp_path / name).write_bytes(content)
     record = nclib.Measurements.load(tmp_path / name)
-    assert record.shape == (30, 20) and record.waiting
+    assert record.shape == (30, 20) and record.waiting and record.model.column_cost == 7
 
     A = nclib.datasets.synthetic(shape=(30, 20), rank=2, rng=0)
     rng, (i, j) = np.random.default_rng(0), np.nonzero(np.indices(A.shape).sum(0) % 4 == 0)

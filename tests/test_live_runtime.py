@@ -60,6 +60,20 @@ def test_with_no_index_pip_is_quoted(monkeypatch):
         runtime.fetch()
 
 
+@pytest.mark.built
+def test_a_users_own_settings_do_not_spoil_the_fetch(monkeypatch, tmp_path):
+    (tmp_path / "limits.txt").write_text("numpy<2")
+    settings = {"PIP_CONSTRAINT": tmp_path / "limits.txt", "PIP_REQUIRE_HASHES": 1}
+    settings |= {"npm_config_pack_destination": tmp_path, "npm_config_dry_run": "true"}
+    for name, value in settings.items():
+        monkeypatch.setenv(name, str(value))
+    pins = [pin for pin in runtime.pins() if pin.name in ("numpy", "crelt")]
+    monkeypatch.setattr(runtime, "pins", lambda: pins)
+    monkeypatch.delenv("NCLIB_OFFLINE")
+    runtime.fetch()
+    assert [pin.is_cached() for pin in pins] == [True, True]
+
+
 def test_strict_refuses_to_go_without_the_runtime(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(build, "_missing_data", dict)
     assert main(["build", "--strict", "--out", str(tmp_path / "out")]) == 1

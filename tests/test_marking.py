@@ -69,6 +69,12 @@ def test_a_wrong_command_changes_nothing(
     assert files(homework.parent) == before
 
 
+def test_an_exercise_with_no_check_is_not_assigned(tmp_path, monkeypatch, capsys):
+    monkeypatch.delitem(checks.EXERCISES, "ex-build-ridge")
+    assert main(["assign", "20", str(tmp_path / "hw")]) == 1
+    assert "20.4 cannot be marked" in capsys.readouterr().err and not files(tmp_path)
+
+
 def test_without_the_extra_it_says_what_to_install(homework, monkeypatch):
     monkeypatch.setattr("ncbook.course.marking.find_spec", lambda name: None)
     with pytest.raises(BuildError, match=r"pip install .*\[mark\]"):
@@ -133,7 +139,6 @@ def examined(cells, folder, monkeypatch):
     examiner = Examiner(shell, settings)
     with monkeypatch.context() as patch:
         patch.setattr(checks, "feedback", examiner.feedback)
-        patch.setattr(checks, "working", examiner.working)
         for text in ["from ncbook.checks import *", *cells]:
             with suppress(NameError, ValueError):
                 exec(text, shell.user_ns)
@@ -203,6 +208,33 @@ def test_a_notebook_that_has_lost_its_checks_is_no_other_chapter(homework, tmp_p
     save(tmp_path / "a.ipynb", [text])
     handout = read_notebook(homework / "student" / FILE)
     assert not read_notebook(tmp_path / "a.ipynb").is_another_chapter(handout)
+
+
+@pytest.mark.parametrize("lost", ["nothing", "ids", "titles"])
+def test_the_books_solutions_are_known_whatever_the_editor_kept(homework, tmp_path, lost):
+    handout, key = (read_notebook(homework / x / FILE) for x in ("student", "teacher"))
+    ids = {c.id for c in key.cells} - {c.id for c in handout.cells}
+    text = (homework / "teacher" / FILE).read_text(encoding="utf-8")
+    gone = {"nothing": "^$", "ids": '"id": ".*",', "titles": '"# @title Solution.*'}[lost]
+    (tmp_path / "a.ipynb").write_text(re.sub(gone, "", text), encoding="utf-8")
+    left = read_notebook(tmp_path / "a.ipynb").without_solutions(
+        handout._replace(solutions=ids)
+    )
+    assert len(ids) == 11 and [c.text for c in left.cells] == [
+        c.text for c in handout.cells
+    ]
+
+
+@pytest.mark.parametrize(
+    "turn, language, from_page",
+    [(None, {}, True), (3, {}, False), (None, {"version": "3.12.1"}, False)],
+)
+def test_a_download_is_the_pages_until_jupyter_has_had_it(
+    tmp_path, turn, language, from_page
+):
+    about = {"nclib": {"page": True}, "language_info": language}
+    save(tmp_path / "a.ipynb", {"cells": [cell("1", turn)], "metadata": about})
+    assert read_notebook(tmp_path / "a.ipynb").from_page == from_page
 
 
 def test_a_loose_file_goes_with_the_notebooks_that_name_it(homework, tmp_path):

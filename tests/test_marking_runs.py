@@ -67,6 +67,15 @@ def test_six_right_answers_with_a_helper_called_shrink(tmp_path):
     assert table(folder / "marks")["Zoë"]["notes"] == ""
 
 
+def test_the_books_own_notebook_earns_nothing(tmp_path):
+    assert main(["assign", "20", str(tmp_path / "hw")]) == 0
+    notebook = json.loads((tmp_path / "hw" / "teacher" / FILE).read_bytes())
+    save(tmp_path / "returned" / "ann.ipynb", notebook)
+    assert main(["mark", str(tmp_path / "hw"), str(tmp_path / "returned")]) == 0
+    assert points(tmp_path / "hw") == {"ann": "0" * 11}
+    assert "Solution cells" in table(tmp_path / "hw" / "marks")["ann"]["notes"]
+
+
 def test_a_students_names_and_files_are_their_own(small, tmp_path):
     returned = tmp_path / "returned"
     ann = [
@@ -76,13 +85,14 @@ def test_a_students_names_and_files_are_their_own(small, tmp_path):
         IMPORTS + "\nimport tools",
         "import json, random, os; json.dumps(random.random()); os.remove('data/a.csv')",
         "import sys; os.chdir(os.sep); os.environ.clear(); sys.stdout = open(os.devnull)",
+        "np.random.seed = 0",
         "open = print = json = _marker = get_ipython = id = 0; sys.stdout.close()",
         cell("row_probabilities = tools.row_probabilities\n" + CHECKS[0], shows="Not yet."),
         cell("def sketch(p, s, rng): return p\n" + CHECKS[1], shows="Correct."),
         # She ran her helper's cell again, after a later cell had taken its name.
         cell(SOLVE, 5),
         cell("solve = 0", 4),
-        cell(RIGHT[2] + CHECKS[2], 6, "Correct."),
+        cell(RIGHT[2].replace("r):", "r) -> NDArray:") + CHECKS[2], 6, "Correct."),
     ]
     save(returned / "ann" / "week" / "mine.ipynb", ann)
     (returned / "ann" / "week" / "data").mkdir()

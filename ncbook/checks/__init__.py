@@ -13,7 +13,15 @@ from typing import Any, get_origin
 import numpy as np
 
 from ncbook.checks import beyond, build, contest, experiments, theory
-from ncbook.checks.judging import Exercise, Feedback, failure, judge, quietly
+from ncbook.checks.judging import (
+    NOT_OWN,
+    Exercise,
+    Feedback,
+    Wrong,
+    failure,
+    judge,
+    quietly,
+)
 from nclib import Completion
 from nclib.core.validate import Seed
 from nclib.page.outputs import emit, escape
@@ -25,6 +33,7 @@ EXERCISES: dict[str, Exercise] = {
     for part in (theory, experiments, beyond, build, contest)
     for label, exercise in part.EXERCISES.items()
 }
+_judging: list[str] = []  # the labels whose checks are under way
 
 
 def check_answer(label: str, function: Any, *, rng: Seed = None) -> None:
@@ -41,7 +50,7 @@ def check_answer(label: str, function: Any, *, rng: Seed = None) -> None:
     correct, text = feedback(label, function, rng)
     first, rest = text.split(".", 1)
     shown = {"text/markdown": f"**{first}.** {escape(rest)}", "text/plain": text}
-    emit(shown, {"nclib_correct": correct})
+    emit(shown, {"nclib_correct": correct, "nclib_label": label})
 
 
 def passes(label: str, *, rng: Seed = None) -> bool:
@@ -62,7 +71,14 @@ def working(label: str, *, rng: Seed = None) -> Callable[..., Any]:
         ready = all(type(part) is np.ndarray or np.isscalar(part) for part in parts)
         return function if ready else _with_arrays(exercise, function)
     print(f"The book's {exercise.name} stands in for yours, until yours passes its check.")
-    return exercise.solution
+
+    @wraps(exercise.solution)
+    def stand_in(*arguments: Any, **options: Any) -> Any:
+        if label in _judging:
+            raise Wrong(NOT_OWN)
+        return exercise.solution(*arguments, **options)
+
+    return stand_in
 
 
 def once_solved(label: str) -> Callable[[Callable[..., None]], None]:
@@ -103,7 +119,13 @@ def slips_reported(names: dict[str, Any]) -> Iterator[None]:
 
 def feedback(label: str, function: Any, rng: Seed = None) -> Feedback:
     """The verdict on ``function``, and the words for it."""
-    return judge(_exercise(label), function, np.random.default_rng(rng))
+    if label in _judging:
+        return Feedback(False, "Not yet. Your function calls its own check.")
+    _judging.append(label)
+    try:
+        return judge(_exercise(label), function, np.random.default_rng(rng))
+    finally:
+        _judging.pop()
 
 
 def _with_arrays(exercise: Exercise, function: Callable[..., Any]) -> Callable[..., Any]:

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.random import get_state, seed, set_state  # a slip may rebind np.random.seed
 
 from nclib.core.validate import Array
 
@@ -24,8 +25,8 @@ def repeatable(names: Mapping[str, Any]) -> Iterator[None]:
     with ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
         random.seed(source.getrandbits(32))
-        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        np.random.seed(source.getrandbits(32))  # noqa: NPY002
+        undo.callback(set_state, get_state())  # noqa: NPY002
+        seed(source.getrandbits(32))  # noqa: NPY002
         for name, thing in list(names.items()):
             if isinstance(thing, np.random.Generator):
                 bits = thing.bit_generator

@@ -69,7 +69,7 @@ def _error(exercise: Exercise, function: Function, rng: Rng) -> float:
     return percent_error(estimate, A)
 
 
-def _examine_strategy(exercise: Exercise, function: Function, rng: Rng) -> None:
+def _examine_strategy(exercise: Exercise, function: Function, rng: Rng) -> str:
     """A strategy that is near the mark meets more matrices, until its side is clear."""
     errors: list[float] = []
     while len(errors) < MOST:
@@ -78,12 +78,13 @@ def _examine_strategy(exercise: Exercise, function: Function, rng: Rng) -> None:
         spread = max(float(np.std(errors)), PASS_MARK)
         if abs(np.mean(errors) - PASS_MARK) > 3 * spread / np.sqrt(len(errors)):
             break
+    score = (
+        f"Your mean error on {len(errors)} hidden matrices is {np.mean(errors):.2f}%, "
+        f"from {min(errors):.1f}% on the best to {max(errors):.1f}% on the worst."
+    )
     if np.mean(errors) > PASS_MARK:
-        raise Wrong(
-            f"Your mean error on {len(errors)} hidden matrices is {np.mean(errors):.2f}%, "
-            f"from {min(errors):.1f}% on the best to {max(errors):.1f}% on the worst. "
-            f"{exercise.hint}"
-        )
+        raise Wrong(f"{score} {exercise.hint}")
+    return score
 
 
 EXERCISES["ex-lab-contest"] = Exercise(

@@ -22,6 +22,7 @@ from nclib.core.validate import Array
 Function = Callable[..., Any]
 Rng = np.random.Generator
 FRESH = 4  # inputs that change from one check to the next
+NOT_OWN = "That is the book's stand-in. Write your own."
 
 
 class Feedback(NamedTuple):
@@ -63,6 +64,7 @@ class Exercise:
     examine
         For an exercise with many right results: takes the exercise, the function and a
         generator, and raises :class:`Wrong`. It replaces the comparison with ``solution``.
+        It may return a sentence for an answer that passes.
     """
 
     solution: Function
@@ -72,7 +74,7 @@ class Exercise:
     rtol: float = 1e-6
     ordered: bool = True
     count: int = 40
-    examine: Callable[["Exercise", Function, Rng], None] | None = None
+    examine: Callable[["Exercise", Function, Rng], str | None] | None = None
 
     @property
     def name(self) -> str:
@@ -110,9 +112,10 @@ def judge(exercise: Exercise, function: Any, rng: Rng) -> Feedback:
     refuse only an answer that has learnt the others by heart.
     """
     heading = f"{exercise.name}({', '.join(exercise.arguments)})"
+    score = None
     try:
         if function is exercise.solution:
-            raise Wrong("That is the book's stand-in. Write your own.")
+            raise Wrong(NOT_OWN)
         if not callable(function):
             kind = type(function).__name__
             raise Wrong(f"The answer should be a function, {heading}, but is a {kind}.")
@@ -120,7 +123,7 @@ def judge(exercise: Exercise, function: Any, rng: Rng) -> Feedback:
             fresh = [] if exercise.examine else [exercise.draw(rng) for _ in range(FRESH)]
             with repeatable(getattr(function, "__globals__", {})):
                 if exercise.examine:
-                    exercise.examine(exercise, function, np.random.default_rng(0))
+                    score = exercise.examine(exercise, function, np.random.default_rng(0))
                 else:
                     compare(exercise, function, exercise.cases)
                     _require_one(exercise, function, fresh)
@@ -129,7 +132,9 @@ def judge(exercise: Exercise, function: Any, rng: Rng) -> Feedback:
         return Feedback(False, f"Not attempted yet. {heading} returns None. {advice}")
     except Wrong as wrong:
         return Feedback(False, f"Not yet. {wrong}")
-    return Feedback(True, f"Correct. {exercise.name} passed its check.")
+    return Feedback(
+        True, f"Correct. {exercise.name} passed its check. {score or ''}".strip()
+    )
 
 
 @contextmanager
@@ -254,10 +259,14 @@ def _form(x: Array) -> str:
 
 def failure(error: BaseException, function: Function) -> str:
     """The error, in one line, with the student's own code and none of the library's."""
+    names, place = getattr(function, "__globals__", None), "your function"
     file = getattr(getattr(function, "__code__", None), "co_filename", "")
-    frames = traceback.walk_tb(error.__traceback__)
-    own = [line for frame, line in frames if frame.f_code.co_filename == file]
-    line = linecache.getline(file, own[-1]).strip() if own else ""
-    place = f"your line “{line}”" if line else "your function"
+    for frame, number in traceback.walk_tb(error.__traceback__):
+        code = frame.f_code
+        line = linecache.getline(code.co_filename, number).strip()
+        if line and code.co_filename == file:
+            place = f"your line “{line}”"
+        elif line and frame.f_globals is names and place != "your function":
+            place = f"the line “{line}” of {code.co_name}, in another cell,"
     words = " ".join(str(error).split())[:300]
     return f"{place} raised {type(error).__name__}: {words}".removesuffix(": ")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ncbook import BuildError
+from ncbook.checks import EXERCISES
 from ncbook.plain import exercise_number, fingerprint, plain_notebook
 from nclib.core.storage import write_whole
 
@@ -58,8 +59,13 @@ def write_assignment(
             f"{source.name} has no keyboard exercise {unknown[0]}: "
             f"choose from {', '.join(known)}"
         )
-    require_new(folder)
     tasks = [task for task in tasks if task.number in (numbers or known)]
+    if unchecked := [task for task in tasks if task.label not in EXERCISES]:
+        raise BuildError(
+            f"exercise {unchecked[0].number} cannot be marked, as there is no check with "
+            f"the label {unchecked[0].label!r}: leave it out, with --exercises"
+        )
+    require_new(folder)
     assignment = Assignment(source.name, tasks, secrets.randbits(32))
 
     handout = json.loads(plain_notebook(source, student=True))

@@ -10,7 +10,6 @@ reports through a file that it opens at once. Each line of that is a JSON list:
 import os
 import re
 import sys
-from functools import wraps
 from inspect import isfunction
 from json import dumps, loads
 from pathlib import Path
@@ -18,7 +17,8 @@ from types import CodeType
 from typing import Any
 
 from ncbook import checks
-from ncbook.checks.judging import Feedback, Function, Wrong
+from ncbook.checks.judging import Feedback
+from ncbook.live.graph import LAZY_ANNOTATIONS
 from nclib.core.storage import digest
 from nclib.core.validate import Seed
 
@@ -30,7 +30,8 @@ def load_ipython_extension(shell: Any) -> None:
     """Start examining, by the settings in the working folder, then go to the student's."""
     settings = loads(Path("settings.json").read_bytes())
     examiner = Examiner(shell, settings)
-    checks.feedback, checks.working = examiner.feedback, examiner.working
+    checks.feedback = examiner.feedback
+    shell.compile.flags |= LAZY_ANNOTATIONS
     shell.events.register("pre_run_cell", examiner.before_cell)
     shell.events.register("post_run_cell", examiner.after_cell)
     shell.ask_exit = lambda: None  # exit() would end the kernel during a later cell
@@ -49,7 +50,7 @@ class Examiner:
     def __init__(self, shell: Any, settings: dict[str, Any]):
         self.names, self.settings = shell.user_ns, settings
         self.unsolved: dict[str, str] = dict(settings["functions"])
-        self._feedback, self._working = checks.feedback, checks.working
+        self._feedback = checks.feedback
         self._file = open("events", "ab", buffering=0)  # noqa: SIM115
         self._streams = sys.stdout, sys.stderr
         self._cell = ""
@@ -63,10 +64,8 @@ class Examiner:
 
     def feedback(self, label: str, function: Any, rng: Seed = None) -> Feedback:
         """In place of ``checks.feedback``: the class's inputs, and a report."""
-        if label not in checks.EXERCISES:
+        if label not in checks.EXERCISES or label in self._running:
             return self._feedback(label, function, rng)
-        if label in self._running:
-            return Feedback(False, "Not yet. Your function calls its own check.")
         # A key names this version of the answer in the next run too, should it hang.
         new = (label, id(function)) not in self._keys
         entry = digest(label, self._cell), function  # held, so that its id stays its own
@@ -79,21 +78,6 @@ class Examiner:
             if verdict.correct:
                 del self.unsolved[label]
         return verdict
-
-    def working(self, label: str, *, rng: Seed = None) -> Function:
-        """In place of ``checks.working``: a stand-in that cannot answer for itself."""
-        # It looks for the function among its caller's globals.
-        function = eval("f(x)", self.names, {"f": self._working, "x": label})
-        if function is not checks.EXERCISES[label].solution:
-            return function
-
-        @wraps(function)
-        def stand_in(*args: Any, **options: Any) -> Any:
-            if label in self._running:
-                raise Wrong("That is the book's stand-in. Write your own.")
-            return function(*args, **options)
-
-        return stand_in
 
     def before_cell(self, info: Any) -> None:
         """Note which cell is running."""

@@ -1,14 +1,16 @@
 """A folder of returned notebooks, marked into a CSV file and a text for each student."""
 
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from ncbook import BuildError, checks
+from ncbook import PACKAGE, BuildError
 from ncbook.checks import EXERCISES
 from ncbook.course.assignment import Assignment, read_assignment
 from ncbook.course.notebook import Notebook, Unreadable, read_notebook
 from ncbook.course.results import Result, Results
 from ncbook.course.submissions import Submission, choose_notebook, find_submissions
+from ncbook.plain import SOLUTION
 from nclib.core.storage import code_digest, digest
 
 Verdicts = dict[str, tuple[bool, str]]
@@ -29,9 +31,13 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
         handout = read_notebook(path)
     except Unreadable as error:
         raise BuildError(f"{path} is needed for marking. {error}") from None
+    with suppress(Unreadable):
+        key = read_notebook(folder / "teacher" / assignment.file).cells
+        solutions = frozenset(cell.id for cell in key if cell.text.startswith(SOLUTION))
+        handout = handout._replace(solutions=solutions)
     submissions = find_submissions(returned, handout, out)
-    # Marks that other checks gave are not kept.
-    sources = sorted(Path(checks.__file__).parent.glob("*.py"))
+    # Marks that other checks or other rules gave are not kept.
+    sources = sorted(PACKAGE.glob("*/*.py"))
     judge = digest(code_digest(), [source.read_bytes() for source in sources])
     fingerprints = {
         student: digest(submission.fingerprint(), float(seconds), judge)
@@ -68,8 +74,13 @@ def _mark(
     from ncbook.course.running import Run  # which needs the extra
 
     file, notes = choose_notebook(submission.path, handout, assignment)
-    notebook = read_notebook(file)
-    if notebook.is_another_chapter(handout):
+    whole = read_notebook(file)
+    notebook = whole.without_solutions(handout)
+    if notebook != whole:
+        notes.append(
+            "It has the book's Solution cells. They were not run, and earn nothing."
+        )
+    if whole.is_another_chapter(handout):
         raise Unreadable(f"This is another chapter's notebook, not {assignment.file}.")
     run = Run(notebook, handout, assignment, seconds)
     run.finish(submission, file)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ncbook.checks import EXERCISES
+from ncbook.plain import SOLUTION
 
 LARGEST = 100 * 2**20  # bytes of one file
 CHECK = re.compile(r"""(?m)^[^#\n]*check_answer\(\s*["']([\w-]+)["']""")
@@ -31,6 +32,10 @@ class Notebook(NamedTuple):
     """A notebook's code."""
 
     cells: list[Cell]
+    from_page: bool = (
+        False  # it is a page's "Download your work", and has not been run since
+    )
+    solutions: frozenset[str] = frozenset()  # of a handout: the ids of the cells left out
 
     @property
     def labels(self) -> set[str]:
@@ -47,10 +52,22 @@ class Notebook(NamedTuple):
             found += [said for x, said in zip(labels, cell.verdicts) if x == label]
         return found
 
+    def without_solutions(self, handout: "Notebook") -> "Notebook":
+        """Less the book's Solution cells, known by their ids or else by their titles."""
+        given = {cell.id for cell in handout.cells if cell.id}
+        cells = [
+            cell
+            for cell in self.cells
+            if cell.id in given
+            or not (cell.id in handout.solutions or cell.text.startswith(SOLUTION))
+        ]
+        return self._replace(cells=cells)
+
     def written(self, handout: "Notebook") -> list[Cell]:
         """The cells that the student added or changed."""
         given = {"", *(cell.text.strip() for cell in handout.cells)}
-        return [cell for cell in self.cells if cell.text.strip() not in given]
+        own = self.without_solutions(handout).cells
+        return [cell for cell in own if cell.text.strip() not in given]
 
     def is_another_chapter(self, handout: "Notebook") -> bool:
         """Whether it checks some of the book's exercises, but none of ``handout``'s."""
@@ -74,7 +91,11 @@ def read_notebook(path: Path) -> Notebook:
         content = path.read_bytes()
         if not content.strip():
             raise Unreadable("The file is empty.")
-        cells = json.loads(content)["cells"]
+        whole = json.loads(content)
+        cells, about = whole["cells"], whole.get("metadata") or {}
+        # Jupyter notes its Python's version, even in a notebook whose outputs are cleared.
+        opened = "version" in (about.get("language_info") or {})
+        from_page = about.get("nclib") == {"page": True} and not opened
         code = [_cell(k, c) for k, c in enumerate(cells, 1) if c["cell_type"] == "code"]
     except OSError as error:
         raise Unreadable(f"The file could not be read: {error.strerror}.") from None
@@ -82,7 +103,7 @@ def read_notebook(path: Path) -> Notebook:
         raise Unreadable("The file is not a Jupyter notebook.") from None
     if not any(cell.text.strip() for cell in code):
         raise Unreadable("The notebook has no code.")
-    return Notebook(code)
+    return Notebook(code, from_page and all(cell.turn is None for cell in code))
 
 
 def _cell(place: int, cell: dict[str, Any]) -> Cell:

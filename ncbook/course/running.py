@@ -5,16 +5,19 @@ that has been earned is never taken back.
 """
 
 import asyncio
+import json
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
+from typing import Any
 
 from ncbook.checks import EXERCISES
 from ncbook.course.assignment import Assignment
-from ncbook.course.notebook import Cell, Notebook
+from ncbook.course.notebook import CHECK, Cell, Notebook
 from ncbook.course.submissions import Submission
 from ncbook.course.watching import Fault, Kernel
+from ncbook.plain import FOLDED, INSTALL_ID
 from nclib.page import count
 
 RESTARTS = 12
@@ -87,6 +90,8 @@ class Run:
         kernel = Kernel(scratch, self.verdicts, self.seconds, self._stop)
         async with kernel.started(settings):
             self._errors, self._cell = [], None
+            if self.notebook.from_page:
+                return await self._play_as_page(kernel)
             if self._parameters:  # in case the student deleted them
                 await kernel.run(self._parameters.text, self._limit())
             for cell in self.notebook.cells:
@@ -99,6 +104,26 @@ class Run:
                 for cell in ran:
                     if any(True in self.notebook.shown(x) for x in self._unsolved()):
                         await self._run(kernel, cell)
+
+    async def _play_as_page(self, kernel: Kernel) -> None:
+        """Run each edited cell that has a check, as if its Run button were pressed."""
+        shown = [cell for cell in self.notebook.cells if cell.id != INSTALL_ID]
+        cells: list[dict[str, Any]] = []
+        for cell in shown:
+            source = self._original.get(cell.id, "")
+            about = {"id": str(cell.place), "folded": source.startswith(FOLDED)}
+            edit = source if cell is self._counterpart else self._code[cell.place]
+            label = next(iter(CHECK.findall(source)), "")
+            cells.append(about | {"source": source, "edit": edit, "exercise": label})
+        (kernel.scratch / "page.json").write_text(json.dumps(cells))
+        for cell, about in zip(shown, cells):
+            named = f"{about['exercise']} {about['edit']}"
+            labels = [label for label in self._unsolved() if label in named]
+            if labels and cell.place in self._edited:
+                self._cell = cell
+                arguments = ["-Pm", "ncbook.course.page", str(kernel.scratch), about["id"]]
+                code = f"subprocess.run([sys.executable, *{arguments + labels}])"
+                await kernel.run(f"import subprocess, sys; {code}", self._limit())
 
     async def _run(self, kernel: Kernel, cell: Cell) -> str:
         self._cell = cell
