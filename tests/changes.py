@@ -1,0 +1,105 @@
+"""Each chapter's **Change this** paragraphs, in order, as edits that a test can make."""
+
+from typing import NamedTuple
+
+
+class Change(NamedTuple):
+    edits: list[tuple[str, str, str]]  # a cell's id, a text, and what replaces each copy
+    shows: str  # the cell whose output shows the effect
+    expect: str  # a pattern that this output matches after the edits, and not before
+
+
+def within(cell, old, new, expect):
+    """A change that shows in the cell that is edited."""
+    return Change([(cell, old, new)], cell, expect)
+
+
+CHANGES = {
+    "00": [  # its "Try it"
+        Change([("first-taste", "sigma_c=0.25", "sigma_c=1")], "cell-02", r"is \d\d\.\d%"),
+    ],
+    "02": [
+        Change(
+            [("cell-004", "1920, 15", "1920, 5")], "cell-012", r"[23]\.\d times the uni"
+        ),
+    ],
+    "03": [
+        within("cell-013", "shrunk_leverage(C)", "np.full(200, 1 / 200)", "no evidence"),
+        within("89b9b9ae", "= leverage(V)", "= 4 * leverage(V)", r"spikes, d = 8,?263"),
+        within("cell-025", "40", "401", r"as printed: 500 of 500 failed"),
+    ],
+    "04": [
+        within("cell-013", "noises = ", "noises = 4 * ", r"d = 12: [1-9]\d* of 200 failed"),
+    ],
+    "05": [within("cell-019", "-E_c[:, 0]", "-noise(1)", r"value is 1\.[1-5]")],
+    "06": [
+        within("4444e80c", "ridge=50", "ridge=0.001", r"printed: [2-9]\d of 500 failed"),
+        within("eede85ef", "PRINTED", "REPAIRED", r"0\.25 <= 3\.5"),
+        within("cell-021", "s=300", "s=11", "no evidence"),
+    ],
+    "07": [
+        within("cell-012", "sigma_e=0.01", "sigma_e=0.2", r"bound = [1-9]\d*\.\d+ F"),
+        within("cell-030", "s=230", "s=2000", r"2,?000 rows: mean error 0\.0\d F"),
+    ],
+    "08": [
+        within("35a64a5f", "sigma_e=0.1", "sigma_e=0.05", r"shared 0\.002\d"),
+        within("cell-11", "2 * f.kappa", "f.kappa", r"identity: 2 <= 1"),
+        within("3cb63232", "7200, 100", "1000, 1000", r"practical: .*rival's = 2\.\d"),
+    ],
+    "09": [
+        Change(
+            [("underfill", "t = min(", "t = 1  # min(")],
+            "cell-015",
+            r"2\d\d of 1,000 failed",
+        ),
+    ],
+    "10": [within("own-method", "k=4", "k=3", r"^(\s*d = \d+: 1\.\d\d)+\s*$")],
+    "11": [
+        Change([("convexity", "= 31", "= 30")], "cell-012", r"d = 30 .* below the chord")
+    ],
+    "14": [Change([("cell-004", "sigma_c=0.3", "sigma_c=1")], "cell-009", r"plan: d = 65")],
+    "15": [
+        within("433c9121", "Phi, Psi, d", "w *= 25; Phi, Psi, d", r"errors: [1-4]?\d%"),
+    ],
+    "17": [
+        Change([("rows-lemma", "9 * d", "d")], "67b3d8a0", r"s = 30: .*searched [1-9]"),
+        within("columns-trials", "k=1", "k=0", r"searched 1\.00"),
+        Change(
+            [
+                ("stripes", "known = dict(a=1", "known = dict(a=share**0.5"),
+                ("theorem", "0 if bad else ", ""),
+            ],
+            "stripes",
+            r"6 not counted",
+        ),
+    ],
+    "18": [
+        Change(
+            [("wishart", "s - d - 1", "s - d")],
+            "wishart-trials",
+            r"\[(\s*([5-9]|\d\d+)\.\d?\s*){3}\]",
+        ),
+        Change(
+            [("31bb56b7", "A = ", "A = np.sqrt(rng.exponential(size=(runs, m, 1))) * ")],
+            "splits",
+            r"at most ([5-9]|\d\d+)\.\d standard",
+        ),
+        within("strengths", "40, 12", "40, 30", r"size   1: mean t / bound = 0\.[89]"),
+    ],
+    "19": [
+        within("751cacb3", "+ beta *", "+ 1 *", r"search: [1-9][\d,]* of"),
+        within(
+            "adaptive-bound", "design_field", "constant_field", r"600: +(\d|1[0-2])\.\d"
+        ),
+        within("c54edba1", "per_entry=100", "per_entry=1", r"control .* holds"),
+    ],
+    "22": [within("cell-010", "1200, 300", "1200, 600", r"m = 600, T2: 0 of")],
+    "23": [
+        Change(
+            [("d1763c32", "(ridge / (y**2 + ridge)) ** 2 if y else ", "")],
+            "de17830a",
+            r"[1-9][\d,]* of [\d,]+ failed",
+        ),
+    ],
+    "24": [within("twin-trials", "0.999", "1.3", r"r = 8, .*a twin in \d%")],
+}
