@@ -87,6 +87,22 @@ def test_an_unexpected_verdict_is_explained_and_does_not_raise(capsys):
     assert "differs from the text" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("verdict", ["holds", "fails", "not checked"])
+def test_a_comment_is_for_the_expected_verdict(verdict, capsys):
+    words = dict(result="X", evidence="Seen.", slack="tight", comment="Proved.")
+    page.verdict("x", verdict, expected="holds", **words)
+    said = capsys.readouterr().out
+    assert ("Seen. Proved." in said) == ("Proved" in said) == (verdict == "holds")
+    assert ("Seen" in said) == ("tight" in said) == (verdict != "not checked")
+
+
+def test_a_figure_from_no_trials_is_left_out(capsys):
+    evidence = "It reached 0.5. A search reached nan times. 3 were dominant."
+    page.verdict("x", "holds", result="X", evidence=evidence, slack="ratio ≤ nan")
+    said = capsys.readouterr().out
+    assert "0.5. 3 were dominant. Some of the checks" in said and "Tightness" not in said
+
+
 @pytest.mark.parametrize(
     "answer, feedback",
     [

@@ -7,7 +7,16 @@ and in plain Jupyter.
 from nclib import _moved
 from nclib.page.exercises import check
 from nclib.page.look import PALETTE, setup, style
-from nclib.page.outputs import count, escape, pick, say, show, stand_in_notice, table
+from nclib.page.outputs import (
+    count,
+    escape,
+    pick,
+    roughly,
+    say,
+    show,
+    stand_in_notice,
+    table,
+)
 from nclib.page.verdicts import verdict
 
 __all__ = [
@@ -21,6 +30,7 @@ __all__ = [
     "league_table",
     "noise_panels",
     "pick",
+    "roughly",
     "say",
     "setup",
     "show",

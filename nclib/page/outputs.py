@@ -75,6 +75,21 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def roughly(number: float) -> str:
+    """A number of any size to two significant figures, as a sentence would give it.
+
+    Examples
+    --------
+    >>> roughly(0.792), roughly(2034), roughly(1.14e7)
+    ('0.79', '2,000', '11 million')
+    """
+    number = float(f"{number:.2g}")
+    for size, word in (1e12, "trillion"), (1e9, "billion"), (1e6, "million"):
+        if size <= number < 1000 * size:
+            return f"{number / size:,g} {word}"
+    return f"{number:,g}"
+
+
 def escape(text: object) -> str:
     """Make text safe for :func:`say`: no character of it is read as Markdown or HTML.
 

@@ -15,6 +15,8 @@ COLOURS = {
 }
 # A kind of "not checked": more runs would decide it. It is stored as that, with a label.
 TOO_FEW = "too few runs"
+# What a statistic of no trials looks like, once it has been put into a sentence.
+NO_NUMBER = re.compile(r"\bnan\b")
 
 
 def verdict(
@@ -24,6 +26,7 @@ def verdict(
     result: str,
     evidence: str,
     slack: str | None = None,
+    comment: str = "",
     expected: str | None = None,
     case: str | None = None,
     stand_in: bool = False,
@@ -39,10 +42,14 @@ def verdict(
         ``"holds"`` (no violation was found), ``"fails"``, ``"mixed"`` (true in part) or
         ``"not checked"``. ``"too few runs"`` is shown as such, and counts as not checked.
     evidence, slack
-        What was measured, and how far that is from the bound, as plain text.
+        What was measured, and how far that is from the bound, as plain text. A sentence
+        whose number is ``nan``, because no trial was counted, is left out.
+    comment
+        A conclusion that follows the evidence, unless the verdict is an unexpected one.
     expected
         The verdict that the chapter's prose describes. If the computed one differs, the
-        reader gets an explanation and a build of the book fails.
+        reader gets an explanation and a build of the book fails. An unexpected
+        ``"not checked"`` is explained in place of its evidence.
     case
         The setting, for a claim that is checked in several.
     stand_in
@@ -51,6 +58,16 @@ def verdict(
         The functions that compute the verdict, for the scoreboard to link to. Each is
         defined in a visible cell of the chapter, or in the library.
     """
+    evidence = _measured(evidence)
+    slack = None if NO_NUMBER.search(slack or "") else slack
+    if expected in (None, verdict):
+        evidence = f"{evidence} {comment}".strip()
+    elif verdict == "not checked":
+        slack = None
+        evidence = (
+            "These trials could not have refuted the claim: none met its hypotheses, or "
+            "too few did for the rate of failure that it allows."
+        )
     row = record(id, verdict, result, evidence, slack, expected, case, stand_in, code)
     heading = f"{result}{f' ({case})' if case else ''}: {shown(row)}."
     text = row["evidence"] + (
@@ -58,10 +75,8 @@ def verdict(
     )
     if row["expected"] not in (None, row["verdict"]):
         text += (
-            f" This differs from the text, which describes the verdict “{expected}” at the "
-            "default parameters. Too few trials can miss a violation, and other sizes can "
-            "leave the range that the text is about. If you changed nothing, it is a fault "
-            "in the book."
+            " This differs from the text, which describes the book's own run, where the "
+            f"verdict is “{expected}”. A change to the code or the parameters can do that."
         )
     box = (
         f'<div class="nc-verdict" id="{row["anchor"]}" style="padding: 0.4em 0.8em; '
@@ -69,6 +84,15 @@ def verdict(
         f"<strong>{escape(heading)}</strong> {escape(text)}</div>"
     )
     emit({"text/html": box, "text/plain": f"{heading} {text}"}, {"nclib_claims": [row]})
+
+
+def _measured(evidence: str) -> str:
+    """The evidence, less the sentences that had no trials to report."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z\d])", evidence)
+    kept = [sentence for sentence in sentences if not NO_NUMBER.search(sentence)]
+    if kept != sentences:
+        kept.append("Some of the checks had too few trials that count to give a figure.")
+    return " ".join(kept)
 
 
 def record(
