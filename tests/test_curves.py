@@ -54,3 +54,18 @@ def test_labels_of_lines_that_coincide_are_apart_and_inside_the_figure(ax, level
     assert len(boxes) == 5
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
     assert all(ax.figure.bbox.contains(*point) for box in boxes for point in box.corners())
+
+
+@pytest.mark.parametrize(
+    "low, high, nns", [(0.72, 4.4, 200), (0.95, 1.79, 1.3), (1.2, 16, 200)]
+)
+def test_the_highest_curve_has_a_tick_on_each_side(low, high, nns):
+    means = {"Uniform variant": low, "NNa": high, "NNs": nns}
+    rows = [(name, d, error) for name, error in means.items() for d in (1, 2)]
+    runs = pd.DataFrame(rows, columns=["method", "d", "error"])
+    fig = page.noise_panels({"low": runs, "high": runs})
+    ax = fig.axes[-2]
+    ticks = [y for y in ax.get_yticks() if ax.get_ylim()[0] <= y <= ax.get_ylim()[1]]
+    plt.close(fig)
+    assert any(high <= y <= 1.5 * high for y in ticks)
+    assert any(high / 1.5 <= y <= high for y in ticks)

@@ -18,6 +18,8 @@ from nclib.page.look import style
 __getattr__ = _moved.attributes(__name__)
 
 FEWEST_RUNS = 5  # with fewer, a standard deviation is itself too uncertain to draw
+# The ticks in each decade, for an axis whose ends differ by more than this factor.
+LOG_TICKS = {500: (1,), 40: (1, 3), 12: (1, 1.5, 2, 3, 5, 7), 4: (1, 1.5, 2, 3, 4, 5, 7)}
 
 
 def error_curves(
@@ -59,9 +61,7 @@ def error_curves(
 
 
 def _log_ticks(ax: Axes, span: float) -> None:
-    steps = (
-        (1,) if span > 500 else (1, 3) if span > 40 else (1, 2, 3, 5, 7) if span > 4 else ()
-    )
+    steps = next((steps for least, steps in LOG_TICKS.items() if span > least), ())
     ax.yaxis.set_major_locator(LogLocator(subs=steps) if steps else MaxNLocator(6))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_formatter(NullFormatter())
@@ -135,6 +135,11 @@ def noise_panels(curves: Mapping[str, pd.DataFrame]) -> Figure:
             ax.set(ylabel="", ylim=(np.min(limits), np.max(limits)))
             _log_ticks(ax, np.max(limits) / np.min(limits))
             ax.tick_params(labelleft=ax is row[0])
+    # The highest curve can be read only if there is a tick above it.
+    highest = (means.drop("NNs") if broken else means).max()
+    for ax in axes[-1]:
+        tick = min(y for y in ax.get_yticks() if y >= highest)
+        ax.set_ylim(top=max(ax.get_ylim()[1], 1.04 * tick))
     for top, bottom, noise in zip(axes[0], axes[-1], curves):
         top.set_title(f"{noise} noise")
         bottom.set_xlabel("columns $d$")
