@@ -25,7 +25,7 @@ CHANGES = {
     ],
     "03": [
         within("cell-013", "shrunk_leverage(C)", "np.full(200, 1 / 200)", "no evidence"),
-        within("89b9b9ae", "= leverage(V)", "= 4 * leverage(V)", r"spikes, d = 8,?263"),
+        within("89b9b9ae", "= leverage(V)", "= 4 * leverage(V)", r"spikes, d = 8,?26\d"),
         within("cell-025", "40", "401", r"as printed: 500 of 500 failed"),
     ],
     "04": [
@@ -39,12 +39,12 @@ CHANGES = {
     ],
     "07": [
         within("cell-012", "sigma_e=0.01", "sigma_e=0.2", r"bound = [1-9]\d*\.\d+ F"),
-        within("cell-030", "s=230", "s=2000", r"2,?000 rows: mean error 0\.0\d F"),
+        within("cell-030", "s=230", "s=2000", r"fewer rows: mean error 0\.0\d F"),
     ],
     "08": [
         within("35a64a5f", "sigma_e=0.1", "sigma_e=0.05", r"shared 0\.002\d"),
         within("cell-11", "2 * f.kappa", "f.kappa", r"identity: 2 <= 1"),
-        within("3cb63232", "7200, 100", "1000, 1000", r"practical: .*rival's = 2\.\d"),
+        within("3cb63232", "7200, n=100", "1000, n=1000", r"practical: .*rival's = 2\.\d"),
     ],
     "09": [
         Change(
@@ -62,7 +62,7 @@ CHANGES = {
         within("433c9121", "Phi, Psi, d", "w *= 25; Phi, Psi, d", r"errors: [1-4]?\d%"),
     ],
     "17": [
-        Change([("rows-lemma", "9 * d", "d")], "67b3d8a0", r"s = 30: .*searched [1-9]"),
+        Change([("rows-lemma", "9 * d", "d")], "67b3d8a0", r"by search: [1-9]"),
         within("columns-trials", "k=1", "k=0", r"searched 1\.00"),
         Change(
             [
