@@ -2,6 +2,7 @@
 
 Sphinx's search drops the number from such a query, but it ranks index entries above all
 else. So each numbered row of the paper's map makes an entry at the row's first link.
+So does each chapter and exercise, under its number. ``search.js`` does the rest.
 """
 
 import re
@@ -21,6 +22,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
     app.connect("env-updated", _read_map)
     app.connect("doctree-resolved", _add_entries)
+    app.connect("html-page-context", _add_script)
     return {"parallel_read_safe": True}
 
 
@@ -41,9 +43,20 @@ def _read_map(app: Sphinx, env: Any) -> list[str]:
 def _add_entries(app: Sphinx, doctree: nodes.document, docname: str) -> None:
     env: Any = app.env
     if app.builder.format == "html":
-        entries = [
-            ("single", name, anchor, "main", None)
+        anchors = {
+            name: anchor
             for name, (page, anchor) in env.nclib_numbered.items()
             if page == docname
-        ]
+        }
+        if chapter := env.toc_secnumbers.get(docname, {}).get(""):
+            anchors[f"Chapter {chapter[0]}"] = ""
+        exercises = env.toc_fignumbers.get(docname, {}).get("exercise", {})
+        for anchor, number in exercises.items():
+            anchors[f"Exercise {'.'.join(map(str, number))}"] = anchor
+        entries = [("single", name, id, "main", None) for name, id in anchors.items()]
         doctree += addnodes.index(entries=entries)
+
+
+def _add_script(app: Sphinx, page: str, template: str, context: dict, tree: Any) -> None:
+    if page == "search":
+        app.add_js_file("search.js", loading_method="defer")
