@@ -45,7 +45,8 @@ sphinx:
     html_css_files: [book.css]
     html_js_files: [[book.js, { defer: defer }]]
     html_show_copyright: false
-    html_show_search_summary: false # summaries cannot be fetched from file://
+    mathjax3_config: # book.js makes a tab stop of a formula only if it scrolls
+      options: { menuOptions: { settings: { inTabOrder: false } } }
     toc_object_entries_show_parents: hide
     html_theme_options:
       home_page_in_toc: true
