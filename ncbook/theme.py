@@ -20,6 +20,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", _find_templates)
     app.connect("html-page-context", _link_editions)
     app.connect("doctree-read", _caption_figures, priority=100)
+    app.connect("doctree-resolved", _label_cells, priority=900)
     app.connect("doctree-resolved", _bind_punctuation, priority=900)
     app.connect("html-page-context", _drop_thebe, priority=900)
     app.connect("build-finished", _finish)
@@ -39,7 +40,10 @@ def _link_editions(app: Sphinx, page: str, template: str, context: dict, tree: A
 
 
 def _caption_figures(app: Sphinx, doctree: nodes.document) -> None:
-    """Join the image and the caption that ``page.show`` emits into one figure."""
+    """Join the image and the caption that ``page.show`` emits into one figure.
+
+    One that is captioned as the paper's Figure 1 can be linked to as ``#figure-1``.
+    """
     for bundle in list(doctree.findall(nodes.container)):
         picture = _formats(bundle)
         if "image/png" not in picture or "text/plain" not in picture:
@@ -55,6 +59,8 @@ def _caption_figures(app: Sphinx, doctree: nodes.document) -> None:
         doctree.set_id(figure)
         bundle.replace_self(figure)
         figure += [bundle, caption]
+        if number := re.search(r"The paper.s Figure (\d+)", caption.astext()):
+            figure.parent["ids"].append(f"figure-{number[1]}")  # print labels no figure
 
 
 def _formats(node: Any) -> dict[str, Any]:
@@ -63,6 +69,22 @@ def _formats(node: Any) -> dict[str, Any]:
         return {}
     children: list[Any] = node.children
     return {child["mime_type"]: child for child in children}
+
+
+def _label_cells(app: Sphinx, doctree: nodes.document, page: str) -> None:
+    """A phone stacks a row of three cells or more, so each repeats its column's heading."""
+    if app.builder.format != "html":
+        return
+    for table in doctree.findall(nodes.table):
+        head, *rows = table.findall(nodes.row)
+        if len(head) < 3 or not isinstance(head.parent, nodes.thead):
+            continue
+        table["classes"].append("nc-stacks")
+        for row in rows:
+            for heading, cell in zip(head[1:], row[1:]):
+                if heading.astext() and cell.astext():
+                    words = heading[0].deepcopy().children
+                    cell.insert(0, nodes.inline("", "", *words, classes=["nc-column"]))
 
 
 def _bind_punctuation(app: Sphinx, doctree: nodes.document, page: str) -> None:
