@@ -34,9 +34,15 @@ UNMARKED = """() => [
   .filter(e => e.clientWidth && e.scrollWidth > e.clientWidth + 4)
   .filter(e => getComputedStyle(e).overflowX != 'visible')
   .filter(e => {
-    const {backgroundImage, overflowX} = getComputedStyle(e);
-    return !backgroundImage.includes('svg') || overflowX != 'auto' || e.tabIndex != 0;
+    const {backgroundImage, backgroundSize, overflowX} = getComputedStyle(e);
+    const arrow = backgroundImage.includes('svg') && backgroundSize.startsWith('14px');
+    return !arrow || overflowX != 'auto' || e.tabIndex != 0;
   }).map(e => e.textContent.slice(0, 60))"""
+# Only a computed table of more than six columns may be wider than a phone.
+CUT_TABLES = """() => [...document.querySelectorAll('article table')]
+  .filter(e => e.offsetWidth > e.parentElement.clientWidth + 1)
+  .filter(e => !e.matches('.nc-table:has(th:nth-child(7))'))
+  .map(e => e.rows[0].textContent)"""
 CUT_STATEMENTS = """() => MathJax.startup.document.getMathItemsWithin([
   ...document.querySelectorAll(
     '.proof:is(.theorem, .lemma, .proposition, .corollary, .definition), .claim')])
@@ -83,6 +89,17 @@ def assert_arrives(link):
         assert not url.fragment or unquote(url.fragment) in anchors(target), link
 
 
+def search(tab, query):
+    """The addresses that the open search page finds."""
+    tab.evaluate(
+        "q => { document.getElementById('search-results').replaceChildren();"
+        "Search.performSearch(q) }",
+        query,
+    )
+    tab.wait_for_function("document.querySelector('.search-summary').innerText")
+    return tab.eval_on_selector_all("ul.search a", "l => l.map(a => a.href)")
+
+
 def page_of(site, number):
     return next(site.glob(f"notebooks/{number:02}_*.html"))
 
@@ -94,6 +111,9 @@ def test_page(browser_page, site, name):
 
     assert tab.locator(".math:not(:has(mjx-container)), mjx-merror").all_inner_texts() == []
     assert tab.locator("mjx-container [style*='color: red']").count() == 0
+    assert tab.locator("mjx-container[tabindex='0']:not(.nc-scrolls)").count() == 0
+    assert tab.locator(".math:not(:has(mjx-assistive-mml math))").count() == 0
+    assert tab.locator(".nc-column:visible").count() == 0
     raw = (
         r".{0,30}(?:\$|:::|```|\*\*|\\[(\[a-zA-Z]|\{(?:cite|prf|exercise|solution)).{0,30}"
     )
@@ -128,6 +148,7 @@ def test_page(browser_page, site, name):
     tab.wait_for_function("document.documentElement.scrollWidth <= 390", timeout=5000)
     settle(tab)
     assert tab.evaluate(UNMARKED) == []
+    assert tab.evaluate(CUT_TABLES) == []
     assert tab.problems == []
     if tab.locator(".math").count():
         assert tab.evaluate(CUT_STATEMENTS) == [], "break these to fit a phone"
@@ -171,28 +192,89 @@ def test_92_columns_fit_every_desktop(browser_page, site):
         assert code.evaluate("e => parseFloat(getComputedStyle(e).fontSize)") > 11.5, width
 
 
-def test_search_finds_leverage(browser_page, site):
-    browser_page.goto((site / "search.html").as_uri() + "?q=leverage")
-    browser_page.wait_for_selector("#search-results a[href*='03_leverage']")
-    assert browser_page.problems == []
-
-
-def test_search_ranks_the_papers_items_first(browser_page, site):
+def test_search_ranks_the_likeliest_page_first(browser_page, site):
     chapters = {"Theorem 1": 7, "lemma 1": 4, "Corollary 1": 6, "Algorithm 1": 2}
     chapters |= {"Definition 1": 3, "equation (1)": 8, "Equation 4": 9, "Lemma 3": 5}
     chapters |= {f"Figure {k}": 9 + k for k in (1, 2, 3, 4)}
+    chapters |= {"leverage": 3, "ridge regression": 6, "chapter 7": 7, "fig. 2": 11}
     browser_page.goto((site / "search.html").as_uri())
     for query, number in chapters.items():
-        browser_page.evaluate(
-            "q => { document.getElementById('search-results').replaceChildren();"
-            "Search.performSearch(q) }",
-            query,
-        )
-        browser_page.wait_for_selector(".search-summary:has-text('finished')")
-        found = browser_page.eval_on_selector_all("ul.search a", "l => l.map(a => a.href)")
+        found = search(browser_page, query)
         assert found[0].startswith(page_of(site, number).as_uri()), query
+        assert query[:3] != "Fig" or found[0].endswith(f"#figure-{query[-1]}")
         assert_arrives(found[0])
         assert not [link for link in found if "/source/" in link]
+    assert browser_page.problems == []  # from a file, it tries to fetch no excerpt
+
+
+def test_a_served_search_finds_exercises_and_shows_excerpts(browser_page, host):
+    tab = browser_page
+    tab.route(f"{host.url}**", lambda route: route.continue_())
+    tab.goto(f"{host.url}search.html")
+    excerpts = tab.locator("ul.search .context")
+    found = search(tab, "subspace embedding")
+    excerpts.nth(len(found) - 1).wait_for()
+    assert "subspace embedding" in excerpts.first.inner_text()
+    assert not re.search(r"[\\{}]", " ".join(excerpts.all_inner_texts()))
+    for query, number in [("Exercise 3.2", "3.2"), ("20.1", "20.1")]:
+        search(tab, query)
+        first = tab.inner_text("ul.search li:first-child .context")
+        assert first.startswith(f"Exercise {number} (")
+    assert tab.problems == []
+
+
+def test_a_phone_goes_from_the_map_to_a_figure_and_enlarges_it(browser_page, site):
+    tab = browser_page
+    tab.set_viewport_size(PHONE)
+    visit(tab, site, "book/paper.html")
+    tab.click("tr:has(td:first-child :text-is('Figure 1')) a")
+    tab.wait_for_load_state()
+    settle(tab)
+    link = tab.locator("figure:has-text('paper’s Figure 1') > a")
+    picture = link.locator("img")
+    assert 48 < picture.bounding_box()["y"] < 150
+    assert "enlarge" in link.evaluate("a => getComputedStyle(a, '::after').content")
+    link.click()
+    assert picture.bounding_box()["width"] >= 700
+    tab.wait_for_selector("figure > a.nc-scrolls", timeout=3000)
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 390
+    link.click()
+    assert picture.bounding_box()["width"] < 390
+
+    for side, choice in [("secondary", "[href='#summary']"), ("primary", ".current")]:
+        tab.click(f"button.{side}-toggle")
+        tab.click(f"dialog[open] a{choice}")
+        assert tab.locator("dialog[open]").count() == 0
+    assert tab.problems == []
+
+
+def test_back_finds_each_page_as_it_was_left(browser_page, host):
+    tab = browser_page
+    tab.route(f"{host.url}**", lambda route: route.continue_())  # live cells move things
+    tab.goto(f"{host.url}book/scoreboard.html")
+    left = []
+    for fold, inside in [
+        (".nc-cases summary strong", ".nc-cases[open] td > a"),
+        (".solution .toggle-button", ".solution:not(.toggle-hidden) section p"),
+    ]:
+        settle(tab)
+        tab.locator(fold).first.click()
+        place = tab.locator(inside).first
+        place.click(trial=True)  # scrolls to it, and waits until it is still
+        left.append((place, place.bounding_box()["y"]))
+        place.click()  # a case leads to its chapter
+        tab.wait_for_selector("html.nc-live")
+    tab.goto(f"{host.url}book/bibliography.html")
+    for place, height in reversed(left):
+        tab.go_back()
+        settle(tab)
+        assert place.count() == 1
+        tab.wait_for_function(
+            "([e, y]) => Math.abs(e.getBoundingClientRect().y - y) < 5",
+            arg=[place.element_handle(), height],
+            timeout=5000,
+        )
+    assert tab.problems == []
 
 
 def test_figures_keep_their_colours_in_dark_mode(browser_page, site):
@@ -233,6 +315,9 @@ def test_the_scoreboard_has_every_claim(browser_page, site):
     visit(browser_page, site, "book/scoreboard.html")
     for row in rows.values():
         assert browser_page.locator(f"a[href='../{row['page']}#{row['anchor']}']").count()
+    browser_page.set_viewport_size(PHONE)
+    erratum = browser_page.locator("#errata tbody tr").first.inner_text()
+    assert re.search(r"(?s)What is wrong.+Repair", erratum)
 
 
 def test_every_row_of_the_scoreboard_links_to_its_code(browser_page, site):
