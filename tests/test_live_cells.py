@@ -97,7 +97,9 @@ def tried(reader, change):
     if not re.search(change.expect, shown := reader.shown(change.shows)):
         faults.append(f"{change} gives {shown}")
     for text in reader.tab.locator(".nc-output").all_text_contents():
-        if text not in before and re.search(r"\bnan\b|Error|in place|stand-in for", text):
+        if text not in before and re.search(
+            r"\bnan\b|Error|without assigning|stand-in for", text
+        ):
             faults.append(f"{change} gives {text}")
     for id in {id for id, _, _ in change.edits}:
         reader.button(id, "Reset").click()

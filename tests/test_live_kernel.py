@@ -106,6 +106,8 @@ def test_a_rerun_does_not_see_its_own_changes(start):
 def test_a_change_that_later_cells_will_not_see_is_pointed_out(start):
     run = start(a="values = [1]; other = [2]", b="pass", c="values")
     assert "add the line values = values" in run("b", b="same = values; same.append(2)")
+    assert "values = values" in run("b", b="def f():\n global values; values = 2\nf()")
+    assert "later cells may not see" in run("b", b="from math import *")
     mended = "values.append(2)\nvalues = values"
     assert (run("b", b=mended), run("c", b=mended)) == ("", "[1, 2]\n")
     assert run("b", b="other.append(len(values))") == ""  # no later cell reads it

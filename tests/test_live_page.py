@@ -138,7 +138,7 @@ print(np.linalg.matrix_power([[1, 1], [1, 0]], 80), np.bincount(k[1:3]), repr(k[
 def test_large_integers_are_as_in_jupyter(reader, capsys):
     exec(LARGE_INTEGERS, {"np": np})
     reader.open("05").paste(CHECK, LARGE_INTEGERS)
-    assert reader.run(CHECK) == capsys.readouterr().out
+    assert reader.run(CHECK).startswith(capsys.readouterr().out + "In the page, later")
 
 
 def test_figures_and_verdicts_follow_an_edit_or_say_that_they_do_not(reader):

@@ -32,19 +32,23 @@ def neighbour(reader, script, argument=None):
 def test_back_does_not_erase_what_another_tab_wrote(either):
     tab = either.open(CHAPTER).tab
     either.write(CELL, "first = 1/2")
-    tab.evaluate("window.woken = true")
+    tab.evaluate("addEventListener('pageshow', (e) => localStorage.woken = e.persisted)")
     tab.locator("a.right-next").click()
     tab.wait_for_url("**/20_*")
-    another(either).write(CELL, "second = 3/4")
+    other = another(either)
+    other.write(CELL, "second = 3/4")
     tab.bring_to_front()
-    tab.evaluate("history.back()")
-    expect(either.editor(CELL)).to_have_text("second = 3/4")
     if tab.context.browser.browser_type.name == "firefox":
-        assert tab.evaluate("window.woken")
-    either.edit(CELL)
+        tab.evaluate("history.back()")  # Playwright does not see a page wake
+        other.tab.wait_for_function("localStorage.woken == 'true'")
+    else:
+        tab.go_back()
+        either.editor(CELL).wait_for()
+    tab.evaluate("document.querySelector('.cm-content').focus()")
     tab.keyboard.press("End")
     tab.keyboard.type("5")
-    expect(either.open(CHAPTER).editor(CELL)).to_have_text("second = 3/45")
+    expect(other.editor(CELL)).to_have_text("second = 3/45")
+    expect(another(other).editor(CELL)).to_have_text("second = 3/45")
 
 
 def test_another_tab_neither_moves_the_caret_nor_takes_an_answer_away(either):

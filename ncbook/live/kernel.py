@@ -4,33 +4,24 @@ Each run starts from the names and files that those cells left, and from no othe
 reader's code may change besides, such as a module, is undone by ``static/worker.js``.
 """
 
-import ast
 import base64
 import json
-import linecache
 import os
 import pickle
+import re
 import shutil
-import sys
 import tempfile
-import traceback
 from collections.abc import Callable
 from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ncbook.live import graph, integers, portable
+from ncbook.live import graph
+from ncbook.live.evaluation import GIVEN, described, evaluate
 from ncbook.live.outputs import BESIDE_PICTURE, MOST_TEXT, Output, Outputs, shown_in
 from ncbook.live.recorder import restore_rng
 
-# What to add to an error that may be the page's doing, by a word in its name or its text.
-DIFFERENCES = {
-    "ModuleNotFound": "The page has only NumPy and nclib. For more, use the notebook.",
-    "MemoryError": "Python has 1 GB in the page.",
-    "FileNotFound": "The page cannot see your computer's files.",
-    "C long": "Some of NumPy's integers have 32 bits in the page. Ask for np.int64.",
-    "int32": "Some of NumPy's integers have 32 bits in the page. Ask for np.int64.",
-}
+Files = dict[Path, bytes | None]  # None for a folder
 
 
 def listener(cells: str, send: Callable[[str], None], folder: str) -> Callable[[str], str]:
@@ -59,7 +50,7 @@ class Result(NamedTuple):
 
     key: list[str]
     names: dict[str, Any]
-    files: dict[Path, bytes | None]  # None for a folder
+    files: Files
 
 
 class Kernel:
@@ -113,54 +104,64 @@ class Kernel:
 
     def _execute(self, id: str, outputs: Outputs) -> Output | None:
         cell, names, error = self.cells[id], self.names, None
-        self.done.pop(id, None)
-        names.clear()
-        files: dict[Path, bytes | None] = {}
-        for other in self.needs[id]:
-            names |= self.done[other].names
-            files |= self.done[other].files
-        _lay_out(self.folder, files)
-        _copy(names)
-        names |= {"__name__": "__main__", "input": _no_input, **integers.HELPERS}
-        names.setdefault("display", _display)
-        restore_rng(names.get("rng"), cell.get("rng", ""))
-        before = dict(names)
-        watched = {name: _state(names[name]) for name in self._lent(id) & names.keys()}
+        files = self._start_from_needs(id)
+        before, own, wanted = dict(names), graph.of_cell(cell), self._wanted_later(id)
+        watched = {name: _state(names[name]) for name in own.reads & wanted & names.keys()}
         try:
-            _evaluate(cell, names)
+            evaluate(cell, names)
             # The marker needs no call to the check, so the page must not either.
             if (label := cell.get("exercise")) and label not in outputs.checked:
                 from ncbook.checks import EXERCISES, check_answer
 
                 check_answer(label, names.get(EXERCISES[label].name))
         except BaseException as raised:
-            error = _described(raised, id)
-        for name in sorted(x for x in watched if watched[x] != _state(before[x])):
+            error = described(raised, id)
+        for name in ("__builtins__", "__warningregistry__"):
+            names.pop(name, None)
+        bound = {name for name in names if names[name] is not before.get(name, before)}
+        changed = {name for name in watched if watched[name] != _state(before[name])}
+        if re.search(r"(?m)^from \S+ import \*", cell["edit"]):
             outputs.note(
-                f"This cell changes {name} in place. Later cells would see that in "
-                f"Jupyter, but in the page only if you add the line {name} = {name}."
+                "In the page, later cells may not see what import * gives this one."
             )
+        else:
+            for name in sorted((bound | changed) & wanted):
+                outputs.note(
+                    f"This cell changes {name} without assigning it. Later cells would see "
+                    f"that in Jupyter, but here only if you add the line {name} = {name}."
+                )
         for path in filter(lambda path: path not in files, Path.cwd().glob("*")):
             outputs.note(f"{path.name} is only in Python's memory, not on your computer.")
         if not error or cell.get("exercise"):
-            bound = {k: v for k, v in names.items() if v is not before.get(k, before)}
-            bound |= {k: names[k] for k in graph.of_cell(cell).binds if k in names}
-            for name in ("__builtins__", "__warningregistry__"):
-                bound.pop(name, None)
-            files = {
-                x: x.read_bytes() if x.is_file() else None for x in self.folder.rglob("*")
-            }
-            self.done[id] = Result(self._key(id), bound, files)
+            left = {name: names[name] for name in bound | (own.binds.keys() & names.keys())}
+            self.done[id] = Result(self._key(id), left, _contents(self.folder))
         return error
 
-    def _lent(self, id: str) -> set[str]:
-        """What an edited cell reads and does not bind, and later cells read as well."""
+    def _start_from_needs(self, id: str) -> Files:
+        """Set out the names and the files that a cell starts with."""
+        self.done.pop(id, None)
+        self.names.clear()
+        self.names |= GIVEN
+        files: Files = {}
+        for other in self.needs[id]:
+            self.names |= self.done[other].names
+            files |= self.done[other].files
+        _lay_out(self.folder, files)
+        _copy(self.names)
+        restore_rng(self.names.get("rng"), self.cells[id].get("rng", ""))
+        return files
+
+    def _wanted_later(self, id: str) -> set[str]:
+        """If a cell is edited, the names that later cells read and do not take from it."""
         if not graph.is_edited(self.cells[id]):
             return set()
         place = list(self.cells).index(id)
         own, *later = map(graph.of_cell, list(self.cells.values())[place:])
-        wanted = {name for cell in later for name in cell.wants}
-        return (own.reads & wanted) - {*own.binds, "rng"}
+        return {name for cell in later for name in cell.wants} - {*own.binds, "rng"}
+
+
+def _contents(folder: Path) -> Files:
+    return {x: x.read_bytes() if x.is_file() else None for x in folder.rglob("*")}
 
 
 def _state(value: Any) -> bytes | None:
@@ -170,7 +171,7 @@ def _state(value: Any) -> bytes | None:
         return None
 
 
-def _lay_out(folder: Path, files: dict[Path, bytes | None]) -> None:
+def _lay_out(folder: Path, files: Files) -> None:
     """Leave only ``files`` in the folder, which has the working one and temporary files."""
     os.chdir(folder)
     for path in folder.iterdir():
@@ -192,78 +193,3 @@ def _copy(names: dict[str, Any]) -> None:
         except Exception:  # a module, for one, cannot be copied
             while len(memo) > whole:  # or another name could get a half-made copy
                 memo.popitem()
-
-
-def _evaluate(cell: graph.Cell, names: dict[str, Any]) -> None:
-    """As Jupyter does, show the value of the last line, and any figure left open."""
-    file, source = f"cell: {cell['id']}", cell["edit"]
-    linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
-    tree = portable.parse(source, file)
-    if integers.NEEDED and "int32" not in source:  # or the reader has asked for 32 bits
-        tree = ast.fix_missing_locations(integers.Widen().visit(tree))
-    for statement in tree.body:
-        if statement is tree.body[-1] and isinstance(statement, ast.Expr):
-            value = eval(compile(ast.Expression(statement.value), file, "eval"), names)
-            if value is not None and not source.rstrip().endswith(";"):
-                _display(value)
-            continue
-        try:
-            module = ast.Module([statement], [])
-            exec(compile(module, file, "exec", graph.LAZY_ANNOTATIONS), names)
-        except ImportError as error:
-            # A chapter's folded set-up imports what any of its cells may want.
-            if not (
-                cell.get("folded") and isinstance(statement, ast.Import | ast.ImportFrom)
-            ):
-                raise
-            for alias in statement.names:
-                names[alias.asname or alias.name] = _Absent(error.name or alias.name)
-    sys.modules["matplotlib.pyplot"].show()
-
-
-def _described(error: BaseException, id: str) -> Output:
-    """The error, and the last few lines of the chapter's cells that led to it."""
-    frames = traceback.walk_tb(error.__traceback__)
-    steps = [(frame.f_code.co_filename, line) for frame, line in frames]
-    name = "MemoryError" if isinstance(error, MemoryError) else type(error).__name__
-    words = str(error)
-    if isinstance(error, SyntaxError):
-        steps, words = [*steps, (error.filename or "", error.lineno or 1)], error.msg
-    elif isinstance(error, ModuleNotFoundError):
-        words = f"there is no module {error.name!r}"
-    text = f"{name}: {words[:2000]}".removesuffix(": ")
-    hints = [hint for sign, hint in DIFFERENCES.items() if sign in text]
-    if (
-        any(file.endswith(("pyplot.py", "drawing.py")) for file, _ in steps)
-        or "Axes." in text
-    ):
-        hints = [
-            "The page has only a small stand-in for matplotlib. The notebook has it all."
-        ]
-    places = [
-        {"cell": file[6:], "line": line, "code": linecache.getline(file, line)[:200]}
-        for file, line in dict.fromkeys(steps)
-        if file.startswith("cell: ")
-    ]
-    text = "\n".join([text, *hints[:1]])
-    return {"kind": "error", "text": text, "cell": id, "places": places[-4:]}
-
-
-class _Absent:
-    def __init__(self, module: str):
-        self._module = module
-
-    def __getattr__(self, name: str) -> Any:
-        raise ModuleNotFoundError(name=self._module)
-
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
-        raise ModuleNotFoundError(name=self._module)
-
-
-def _display(*values: Any) -> None:
-    for value in values:
-        print(repr(value))
-
-
-def _no_input(prompt: str = "") -> str:
-    raise OSError("the page cannot ask for input: write the value into the cell")
