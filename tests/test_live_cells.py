@@ -23,7 +23,8 @@ RUN = f"""async (id) => {{
     copy.querySelectorAll('.math, .nc-formula, .nc-code, .nc-yours, .headerlink, svg')
       .forEach((part) => part.remove());
     copy.querySelectorAll('td, th, p, div').forEach((part) => part.append(' '));
-    return {{figures, text: copy.textContent, failed: !!copy.querySelector('.nc-error')}};
+    const failed = !!copy.querySelector('.nc-error, .nc-note');
+    return {{figures, text: copy.textContent, failed}};
   }});
 }}"""
 # The browser's NumPy is another version, and rounds differently. A search or a sampler can

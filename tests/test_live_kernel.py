@@ -188,7 +188,7 @@ def test_an_error_points_to_the_readers_lines(start, code, words, places):
     source = "def f(x):\n    return 1 / x\nimport no_such_thing as gone"
     run = start(a={"source": source, "folded": True}, b="")
     assert words in run("b", b=code)
-    assert [(x["cell"], x["line"]) for x in run.outputs[0]["places"]] == places
+    assert [(x["cell"], x["line"]) for x in run.outputs[-1]["places"]] == places
 
 
 def test_a_failure_stops_what_needs_it_unless_it_is_an_exercise(start):

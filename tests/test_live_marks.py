@@ -65,6 +65,7 @@ def test_an_earlier_cell_is_named_if_it_is_the_cause(either):
     either.open("20").change(LEVERAGE, "def ", "np = 1\ndef ")
     assert "changes to exercise 20.1, which sets np" in answer(either, VALIDATE)
     either.change(LEVERAGE, "np = 1", "while True: pass")
+    either.change(ALGORITHM, "None", "working_leverage")
     either.button(ALGORITHM, "Run").click()
     expect(either.cell(ALGORITHM)).to_contain_text("First running exercise 20.1")
     either.button(ALGORITHM, "Stop").click()

@@ -7,8 +7,8 @@ import pytest
 from browsers import SECOND_COPY, Reader, expect
 
 pytestmark = pytest.mark.built
-CHAPTER, CELL = "19", "72af966d"
-KEY = "nclib-work:1:19_lower_bound:"
+CHAPTER, CELL = "01", "cell-021"
+KEY = "nclib-work:1:01_two_cost_model:"
 FILL = """() => {
   for (let size = 2 ** 22, k = 0; size; k++) {
     try { localStorage.setItem(`neighbour${k}`, 'x'.repeat(size)) } catch { size >>= 1 }
@@ -34,7 +34,7 @@ def test_back_does_not_erase_what_another_tab_wrote(either):
     either.write(CELL, "first = 1/2")
     tab.evaluate("addEventListener('pageshow', (e) => localStorage.woken = e.persisted)")
     tab.locator("a.right-next").click()
-    tab.wait_for_url("**/20_*")
+    tab.wait_for_url("**/02_*")
     other = another(either)
     other.write(CELL, "second = 3/4")
     tab.bring_to_front()
@@ -85,17 +85,17 @@ def test_a_change_that_a_tab_has_missed_is_set_aside(reader):
 
 def test_two_copies_share_only_what_version_1_stored(either):
     kept = {
-        "ex-floor-purchase": json.dumps({"text": "old = 1", "base": "an older stub"}),
+        "ex-model-waste": json.dumps({"text": "old = 1", "base": "an older stub"}),
         "ex-since-removed": json.dumps({"text": "mine = '<b>'", "base": ""}),
-        "contest": '{"text": "cut sho',
+        "rivals": '{"text": "cut sho',
     }
     kept = {KEY + key: value for key, value in kept.items()}
     neighbour(either, "(kept) => void Object.assign(localStorage, kept)", kept)
     expect(either.open(CHAPTER).cell(CELL)).to_contain_text("The book has changed this")
-    expect(either.editor("contest")).to_contain_text("cut sho")
+    expect(either.editor("rivals")).to_contain_text("cut sho")
     orphan = either.tab.locator(".nc-orphan")
     expect(orphan).to_contain_text("mine = '<b>'")
-    either.host.faults["19_lower_bound.ipynb"] = either.host.site / "gone"
+    either.host.faults["01_two_cost_model.ipynb"] = either.host.site / "gone"
     _, content = either.download(orphan.get_by_role("button", name="Download"))
     sources = [cell.source for cell in nbformat.reads(content.decode(), 4).cells]
     assert "old = 1" in sources and sources[-1] == "mine = '<b>'"

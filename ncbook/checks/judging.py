@@ -116,6 +116,8 @@ def judge(exercise: Exercise, function: Any, rng: Rng) -> Feedback:
     try:
         if function is exercise.solution:
             raise Wrong(NOT_OWN)
+        if function is None:
+            raise Wrong(f"The check needs a function {heading}, and found none.")
         if not callable(function):
             kind = type(function).__name__
             raise Wrong(f"The answer should be a function, {heading}, but is a {kind}.")

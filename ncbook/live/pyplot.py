@@ -26,7 +26,8 @@ FOLLOWED = """color facecolor linewidth linestyle markersize markerfacecolor edg
     xlabel ylabel figsize sharex sharey width_ratios gridspec_kw"""
 STYLE = """size fontsize weight fontweight style interpolation capsize markeredgecolor mec
     mew markeredgewidth edgecolors clip_on textcoords arrowprops bbox head_width dpi layout
-    length_includes_head constrained_layout tight_layout rotation pad loc"""
+    length_includes_head constrained_layout tight_layout rotation pad labelpad loc
+    in_layout"""
 _open: list["Figure"] = []
 _show: Callable[[dict[str, Any]], None] = print
 _tell: Callable[[str], None] = print

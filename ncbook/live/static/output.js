@@ -18,7 +18,7 @@ const KINDS = {
     make("div", { className: `nc-own-verdict nc-is-${verdict.replace(" ", "-")}` }, ...headed(text, rest)),
   check: ({ correct, text }, cell) =>
     make("p", { className: `nc-own-verdict nc-is-${correct ? "holds" : "mixed"}` },
-      ...headed(cell.spec.solution ? `${text} ${UNMARKED}` : text, text.indexOf(".") + 1)),
+      ...headed(cell.spec.solution && cell.edited ? `${text} ${UNMARKED}` : text, text.indexOf(".") + 1)),
   warning: ({ text }) => make("p", { className: "nc-own-verdict nc-is-mixed" }, ...headed(`Warning: ${text}`, 8)),
   error: ({ text, places = [], cell: id }, cell) =>
     make("div", { className: "nc-error" },

@@ -57,17 +57,13 @@ export class Work {
 
   // With no text, it resets the key. Resolves to whether the browser has kept it.
   async set(key, text = null, base = null) {
-    const known = this.#items.get(key);
-    const item = { text, base, time: Math.max(Date.now(), (known?.time ?? 0) + 1) };
-    const rescue = (found) => newer(found, known) && found.text !== text && this.setAside(key, found.text);
-    rescue(this.#stored(this.prefix + key));
+    const [known, found] = [this.#items.get(key), this.#stored(this.prefix + key)];
+    const item = { text, base, time: Math.max(Date.now(), (known?.time ?? 0) + 1, (found?.time ?? 0) + 1) };
+    const rescue = (old) => newer(old, known) && old.text !== text && this.setAside(key, old.text);
     this.#items.set(key, item);
     const stored = this.#store(key, item);
-    const spared = await spare((store) => {
-      store.get(this.prefix + key).onsuccess = ({ target }) => rescue(target.result);
-      return store.put(item, this.prefix + key);
-    });
-    return stored || spared !== null;
+    rescue(found);
+    return (await this.#spare(key, item, rescue)) !== null || stored;
   }
 
   // Keeps a version of a cell that would otherwise be written over.
@@ -96,10 +92,7 @@ export class Work {
     for (const [key, item] of spared) this.#take(key, item);
     for (const [key, item] of this.#items) {
       if (newer(item, this.#stored(this.prefix + key))) this.#store(key, item);
-      if (newer(item, spared.get(key))) {
-        spare((store) => (store.get(this.prefix + key).onsuccess = ({ target }) =>
-          newer(item, target.result) && store.put(item, this.prefix + key)));
-      }
+      if (newer(item, spared.get(key))) this.#spare(key, item);
     }
   }
 
@@ -112,6 +105,17 @@ export class Work {
 
   #stored(name) {
     return parsed(this.storage?.getItem(name) ?? null);
+  }
+
+  // Never over a newer item. `replaced` is given the older one.
+  #spare(key, item, replaced = () => {}) {
+    return spare((store) => {
+      store.get(this.prefix + key).onsuccess = ({ target: { result } }) => {
+        if (!newer(item, result)) return;
+        store.put(item, this.prefix + key);
+        replaced(result);
+      };
+    });
   }
 
   #store(key, item) {
