@@ -89,7 +89,8 @@ def running():
             with chrome.new_context() as context:
                 reader = Reader(context, host).open(number)
                 for id, cell in reader.specs.items():
-                    if re.search(r"\b(check|worst_case)\(", cell["source"]):
+                    trials = re.search(r"\b(check|worst_case)\(", cell["source"])
+                    if trials and not cell.get("solution"):
                         lemma = number in LEMMAS and re.match(LEMMAS[number], id)
                         reader.edit(id)  # an edited cell costs more, as it is rewound
                         reader.type("# edited\n")

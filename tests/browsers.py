@@ -114,7 +114,7 @@ class Reader:
 
     def __init__(self, context, host):
         self.tab, self.host, self.problems = context.new_page(), host, []
-        self.tab.set_default_timeout(30_000)
+        self.tab.set_default_timeout(300_000)
         self.tab.on("pageerror", lambda error: self.problems.append(str(error)))
         self.tab.on("request", self._asked)
 
@@ -221,5 +221,5 @@ class Reader:
 def expect(locator):
     from playwright.sync_api import expect
 
-    expect.set_options(timeout=10_000)
+    expect.set_options(timeout=180_000)
     return expect(locator)

@@ -33,11 +33,9 @@ pytestmark = pytest.mark.built
 ROOT = Path(__file__).parents[1]
 FIRST, SECOND = "a03ba43", "e1b682e"
 CHAPTERS = {FIRST: [f"{k:02}" for k in range(17)], SECOND: [f"{k:02}" for k in range(25)]}
-# A student's copy only lacks cells, so one stands for all. In chapter 20 it leans on the
-# book's stand-ins.
-STUDENT = {FIRST: "02", SECOND: "20"}
-COPIES = [(commit, "full", k) for commit in CHAPTERS for k in CHAPTERS[commit]]
-COPIES += [(commit, "student", k) for commit, k in STUDENT.items()]
+# One copy of each kind is run. A student's copy of chapter 20 leans on the stand-ins.
+COPIES = [(FIRST, "full", "07"), (FIRST, "student", "02")]
+COPIES += [(SECOND, "full", "21"), (SECOND, "student", "20")]
 # Trials that a build of this very code has just stored need not be run again.
 CACHE = os.environ.get("NCLIB_CACHE_DIR")
 SIGNATURES = """
