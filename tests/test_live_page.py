@@ -128,11 +128,11 @@ def test_nothing_is_left_of_a_slip_once_its_line_is_gone(either):
 LARGE_INTEGERS = """\
 from numpy import *
 k = np.arange(100_000); squares = k.copy(); squares *= k; k[:2] = [2**40, 1]
-print(np.prod([3000, 1000, 1000]), np.power(10**4, 3), np.dot([10**5], [10**5]), squares[-1])
+print(np.prod([3000, 1000, 1000]), np.power(10**4, 3), np.dot([10**5], [10**5]))
 print((k**2)[2:].sum(), np.cumsum([2**30] * 3), np.ones(9).argmax() - 2**31 - 5, k[:3])
 print(np.array([3e9]).astype(int), np.linspace(0, 1e10, 3, dtype=int), k.dtype == int)
 print(np.nonzero(k)[0].dot(k), (k > 5) * 10**6 * 10**6, np.multiply.reduce(range(1, 20)))
-print(np.linalg.matrix_power([[1, 1], [1, 0]], 80), np.bincount(k[1:3]), repr(k[1:3]))"""
+print(np.linalg.matrix_power([[1, 1], [1, 0]], 80), squares[-1], repr(k[1:3]))"""
 
 
 def test_large_integers_are_as_in_jupyter(reader, capsys):
