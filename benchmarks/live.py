@@ -92,11 +92,13 @@ def running():
                     trials = re.search(r"\b(check|worst_case)\(", cell["source"])
                     if trials and not cell.get("solution"):
                         lemma = number in LEMMAS and re.match(LEMMAS[number], id)
-                        reader.edit(id)  # an edited cell costs more, as it is rewound
-                        reader.type("# edited\n")
+                        if lemma:  # an edited cell costs more, as it is rewound
+                            reader.edit(id)
+                            reader.type("# edited\n")
                         again = [reader.tab.evaluate(TIME, id) for _ in range(2)][1]
-                        reader.button(id, "Reset").click()
                         (lemmas if lemma else theorems)[f"{number} {id}"] = again
+                        if lemma:
+                            reader.button(id, "Reset").click()
     for kind, times, target in ("lemma", lemmas, "2 s"), ("theorem", theorems, "none"):
         slow = ", ".join(f"{cell}: {t:.0f} s" for cell, t in times.items() if t > 2)
         yield (

@@ -69,6 +69,8 @@ class Handler(SimpleHTTPRequestHandler):
             return self.send_error(404)
         self.path = self.path[len(PREFIX) - 1 :]
         file = Path(self.translate_path(self.path))
+        if file.name == "tex-chtml.js" and not self.server.typeset:
+            return self.send_error(404)
         self.server.gate.wait(60)
         if file.name in self.server.faults:
             file = self.server.faults[file.name]
@@ -101,6 +103,7 @@ def hosted(site, wasm="application/octet-stream"):
     with Host(("127.0.0.1", 0), partial(Handler, directory=str(site))) as server:
         server.site, server.url = site, f"http://127.0.0.1:{server.server_port}{PREFIX}"
         server.sent, server.strays, server.faults = [], [], {}
+        server.typeset = True  # the formulas take most of a page's time
         server.gate = threading.Event()  # while it is clear, nothing is sent
         server.gate.set()
         server.types = {".js": "text/javascript", ".wasm": wasm}  # many hosts lack the last
@@ -221,5 +224,5 @@ class Reader:
 def expect(locator):
     from playwright.sync_api import expect
 
-    expect.set_options(timeout=180_000)
+    expect.set_options(timeout=90_000)
     return expect(locator)

@@ -51,6 +51,7 @@ def firefox(driver, tmp_path_factory):
 @pytest.fixture(scope="session")
 def host(site):
     with browsers.hosted(site) as server:
+        server.typeset = False
         yield server
 
 

@@ -1,6 +1,7 @@
 """Every live cell, run in the page by the real runtime, against what papermill got."""
 
 import ast
+import os
 import re
 from difflib import SequenceMatcher
 from pathlib import Path
@@ -12,6 +13,8 @@ from changes import CHANGES
 
 pytestmark = pytest.mark.built
 NUMBERS = [p.name[:2] for p in sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))]
+# Their changes take minutes in the page. They are run only if NCLIB_ALL_CHANGES is set.
+SLOW = () if os.environ.get("NCLIB_ALL_CHANGES") else ("07", "17", "19")
 NUMBER = re.compile(r"[-−]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
 # Formulas are typeset differently on the two sides, and are left out.
 RUN = f"""async (id) => {{
@@ -88,15 +91,16 @@ def move_to_both_ends(reader, id, slider):
     assert len(drawn) == 2
 
 
-def tried(reader, change):
+def tried(reader, change, run=True):
     """Types a "Change this", and lists what is wrong with all that is redrawn."""
     before = reader.tab.locator(".nc-output").all_text_contents()
     for edit in change.edits:
         reader.change(*edit)
-    reader.tab.evaluate(RUN, change.shows)
     faults = []
-    if not re.search(change.expect, shown := reader.shown(change.shows)):
-        faults.append(f"{change} gives {shown}")
+    if run:
+        reader.tab.evaluate(RUN, change.shows)
+        if not re.search(change.expect, shown := reader.shown(change.shows)):
+            faults.append(f"{change} gives {shown}")
     for text in reader.tab.locator(".nc-output").all_text_contents():
         if text not in before and re.search(
             r"\bnan\b|Error|without assigning|stand-in for", text
@@ -133,7 +137,7 @@ def test_chapter(browser, host, number):
                 for slider in reader.cell(id).get_by_role("slider").all():
                     move_to_both_ends(reader, id, slider)
         for change in CHANGES.get(number, ()):
-            faults += tried(reader, change)
+            faults += tried(reader, change, run=number not in SLOW)
         assert not faults, "\n".join(faults)
         assert not reader.problems
 

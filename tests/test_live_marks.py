@@ -60,18 +60,16 @@ def test_the_first_homework_is_typed_checked_and_marked(either, tmp_path):
     assert "too much of it" in shown and len(shown) < 1500
     assert marks(either, tmp_path) == (homework, "")
 
-
-def test_an_earlier_cell_is_named_if_it_is_the_cause(either):
-    either.open("20").change(LEVERAGE, "def ", "np = 1\ndef ")
-    assert "changes to exercise 20.1, which sets np" in answer(either, VALIDATE)
+    # An earlier cell is named if it is the cause of an error, or of a hang.
+    either.change(LEVERAGE, "def ", "np = 1\ndef ")
+    assert "changes to exercise 20.1, which sets np" in either.run(VALIDATE)
     either.change(LEVERAGE, "np = 1", "while True: pass")
-    either.change(ALGORITHM, "None", "working_leverage")
     either.button(ALGORITHM, "Run").click()
     expect(either.cell(ALGORITHM)).to_contain_text("First running exercise 20.1")
     either.button(ALGORITHM, "Stop").click()
     expect(either.cell(ALGORITHM)).to_contain_text("Stopped. It was running exercise 20.1")
     either.button(ALGORITHM, "exercise 20.1").click()
-    expect(either.editor(LEVERAGE)).to_be_focused()
+    assert either.editor(LEVERAGE).evaluate("(box) => box === document.activeElement")
 
 
 def test_only_what_the_page_calls_correct_earns_a_mark(reader, tmp_path):

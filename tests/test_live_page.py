@@ -76,7 +76,8 @@ def test_editing_stopping_and_reloading(either):
     expect(either.editor(CHECK)).to_contain_text("print('again')")
 
 
-def test_every_key_arrives_even_before_the_editor_has(either):
+def test_every_key_arrives_even_before_the_editor_has(either, monkeypatch):
+    monkeypatch.setattr(either.host, "typeset", True)
     tab, keys = either.open("05").tab, string.punctuation + string.ascii_letters + " 09"
     either.host.gate.clear()
     try:
@@ -192,7 +193,8 @@ def test_opened_from_a_file_it_says_how_to_get_live_cells(site, browser_page):
     assert not browser_page.locator(".nc-bar").count() and not browser_page.problems
 
 
-def test_the_lab_on_a_phone(phone):
+def test_the_lab_on_a_phone(phone, monkeypatch):
+    monkeypatch.setattr(phone.host, "typeset", True)
     tab = phone.open("21").tab
     for id, name, words in [
         ("fig-lab-purchase", "purchase", "Purchase 1"),

@@ -248,7 +248,8 @@ def test_a_phone_goes_from_the_map_to_a_figure_and_enlarges_it(browser_page, sit
     assert tab.problems == []
 
 
-def test_back_finds_each_page_as_it_was_left(browser_page, host):
+def test_back_finds_each_page_as_it_was_left(browser_page, host, monkeypatch):
+    monkeypatch.setattr(host, "typeset", True)
     tab = browser_page
     tab.route(f"{host.url}**", lambda route: route.continue_())  # live cells move things
     tab.goto(f"{host.url}book/scoreboard.html")

@@ -33,7 +33,7 @@ class Page {
       this.download(document.querySelector("article.bd-article h1"));
     });
     addEventListener("beforeunload", (event) => {
-      if (this.codes.some((code) => code.unkept)) event.preventDefault();
+      if (work.pending || this.codes.some((code) => code.unkept)) event.preventDefault();
     });
   }
 

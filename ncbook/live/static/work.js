@@ -5,20 +5,26 @@
 
 const ASIDE = "~"; // between a cell's key and the time, for a version that another displaced
 
-// The result of one request to the second store, or null if the browser refuses it.
-function spare(request) {
-  return new Promise((resolve, reject) => {
-    const opening = indexedDB.open("nclib-work");
-    opening.onupgradeneeded = () => opening.result.createObjectStore("items");
-    opening.onerror = reject;
-    opening.onsuccess = () => resolve(opening.result);
-  }).then((database) => new Promise((resolve, reject) => {
-    const transaction = database.transaction("items", "readwrite");
+let connection; // kept open, so that a write begins before the reader can leave
+
+// What `request` returns, once the second store has done it; null if the browser refuses.
+async function spare(request) {
+  try {
+    const database = await (connection ??= new Promise((resolve, reject) => {
+      const opening = indexedDB.open("nclib-work");
+      opening.onupgradeneeded = () => opening.result.createObjectStore("items");
+      opening.onerror = reject;
+      opening.onsuccess = () => resolve(opening.result);
+    }));
+    database.onversionchange = database.onclose = () => (connection = void database.close());
+    const transaction = database.transaction("items", "readwrite", { durability: "relaxed" });
     const result = request(transaction.objectStore("items"));
-    transaction.oncomplete = () => resolve(result);
-    transaction.onabort = reject;
-    database.close();
-  })).catch(() => null);
+    transaction.commit();
+    await new Promise((oncomplete, onabort) => Object.assign(transaction, { oncomplete, onabort }));
+    return result;
+  } catch {
+    return null;
+  }
 }
 
 // A damaged item comes back as it is, for the reader to make of it what they can.
@@ -34,6 +40,7 @@ const newer = (item, other) => Boolean(item) && (!other || item.time > other.tim
 
 export class Work {
   #items = new Map();
+  pending = 0; // edits that are in neither store yet
   changed = () => {}; // is given each key that another tab has changed
 
   constructor(chapter) {
@@ -63,7 +70,10 @@ export class Work {
     this.#items.set(key, item);
     const stored = this.#store(key, item);
     rescue(found);
-    return (await this.#spare(key, item, rescue)) !== null || stored;
+    const sparing = this.#spare(key, item, rescue);
+    if (stored) return true;
+    this.pending += 1;
+    return sparing.finally(() => (this.pending -= 1));
   }
 
   // Keeps a version of a cell that would otherwise be written over.
@@ -107,15 +117,13 @@ export class Work {
     return parsed(this.storage?.getItem(name) ?? null);
   }
 
-  // Never over a newer item. `replaced` is given the older one.
-  #spare(key, item, replaced = () => {}) {
-    return spare((store) => {
-      store.get(this.prefix + key).onsuccess = ({ target: { result } }) => {
-        if (!newer(item, result)) return;
-        store.put(item, this.prefix + key);
-        replaced(result);
-      };
-    });
+  // Says whether it was kept. A newer item is put back, and `replaced` is given an older one.
+  async #spare(key, item, replaced = () => {}) {
+    const requests = await spare((store) => [store.get(this.prefix + key), store.put(item, this.prefix + key)]);
+    const old = requests?.[0].result;
+    if (newer(old, item)) this.#spare(key, newer(this.#items.get(key), old) ? this.#items.get(key) : old);
+    else if (newer(item, old)) replaced(old);
+    return requests !== null;
   }
 
   #store(key, item) {
