@@ -86,12 +86,14 @@ def _mark(
     run.finish(submission, file)
     if not notebook.written(handout):
         notes.append("The notebook's code is as it was handed out.")
-    elif not run.verdicts:
+    elif not (run.verdicts or notebook.from_page):
         notes.append("It defines none of the functions, and may be the wrong notebook.")
 
     verdicts = {}
     for task in assignment.tasks:
         missing = False, f"Not found. The notebook does not define {task.function}."
+        if notebook.from_page:
+            missing = False, "No verdict. Its cell is not edited, or does not finish."
         correct, _ = verdicts[task.label] = run.verdicts.get(task.label, missing)
         if (shown := notebook.shown(task.label)) and any(shown) != correct:
             saved, now = ("Not yet", "passes") if correct else ("Correct", "fails")

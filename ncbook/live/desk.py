@@ -23,9 +23,9 @@ MOST_CELLS = 250_000  # static/desk.js states this, and limits the file's size
 TOP = 20  # and this
 PRICES = ("entry_cost", "column_cost", "sigma_e", "sigma_c")
 NO_RECORD = (
-    "{} is not a measurements file. This form takes only the CSV file that it gives with "
-    "an order, and if you filled that in with a spreadsheet, save it as CSV again. To get "
-    "one, start a record. To begin from a table of your own, use this chapter's notebook."
+    "{} is not a measurements file, which is CSV with the headings kind, row, column and "
+    "value. To get one, start a record. If you filled one in with a spreadsheet, save it "
+    "as CSV again. To begin from a table of your own, use this chapter's notebook."
 )
 
 
