@@ -9,9 +9,11 @@ from browsers import SECOND_COPY, Reader, expect
 pytestmark = pytest.mark.built
 CHAPTER, CELL = "01", "cell-021"
 KEY = "nclib-work:1:01_two_cost_model:"
+REAL = "(localStorage.real ?? localStorage)"  # behind the stand-in for a full one
 FILL = """() => {
-  for (let size = 2 ** 22, k = 0; size; k++) {
-    try { localStorage.setItem(`neighbour${k}`, 'x'.repeat(size)) } catch { size >>= 1 }
+  const storage = localStorage.real ?? localStorage;
+  for (let size = 2 ** 22, k = storage.length; size; k++) {
+    try { storage.setItem(`neighbour${k}`, 'x'.repeat(size)) } catch { size >>= 1 }
   }
 }"""
 
@@ -114,12 +116,13 @@ def test_a_neighbour_that_fills_or_clears_the_storage_loses_nothing(either):
     either.tab.wait_for_function("JSON.stringify(localStorage).includes('before')")
     neighbour(either, FILL)
     expect(either.open(CHAPTER).editor(CELL)).to_have_text("before")
+    either.tab.evaluate(FILL)  # a tab that closes may drop its last writes
     longer = "after = 'when there is no room for a longer answer than that'"
     either.write(CELL, longer)
     assert "will not store" not in either.cell(CELL).inner_text()
     either.tab.goto(f"{either.host.url}genindex.html")
-    assert longer not in either.tab.evaluate("JSON.stringify(localStorage.real)")
-    either.tab.evaluate("localStorage.real.clear()")  # with no page of the chapter open
+    assert longer not in either.tab.evaluate(f"JSON.stringify({REAL})")
+    either.tab.evaluate(f"{REAL}.clear()")  # with no page of the chapter open
     expect(either.open(CHAPTER).editor(CELL)).to_have_text(longer)
 
 
