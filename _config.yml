@@ -29,14 +29,14 @@ sphinx:
     - sphinx-mathjax-offline
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
-    - ncbook.theme
-    - ncbook.definitions
-    - ncbook.links
-    - ncbook.search
-    - ncbook.source
-    - ncbook.examples
-    - ncbook.scoreboard
-    - ncbook.explorer
+    - ncbook.site.theme
+    - ncbook.site.definitions
+    - ncbook.site.links
+    - ncbook.site.search
+    - ncbook.site.source
+    - ncbook.site.examples
+    - ncbook.site.scoreboard
+    - ncbook.site.explorer
     - ncbook.live.site
     - ncbook.pdf.writer
   config:

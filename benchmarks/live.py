@@ -11,7 +11,7 @@ from statistics import median
 
 from benchmarks.builds import ROOT, build, copy_of_release
 from ncbook.live import runtime
-from tests.browsers import PAGE, Reader, chromium, hosted
+from tests.support.browsers import PAGE, Reader, chromium, hosted
 
 SITE = Path(os.environ.get("NCLIB_SITE", ROOT / "_build" / "html"))
 STATIC = "1bdb96a"  # the last commit without live cells

@@ -9,11 +9,11 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (loaded now, so that its BLAS threads are capped too)
 
 import nclib
+from nclib.baselines.admm import Ball, Solver, tolerance
+from nclib.baselines.nuclear_cross import solve_cross
 from nclib.experiments import paper_setting, sweep
-from nclib.methods.admm import Ball, Solver, tolerance
-from nclib.methods.nuclear_cross import solve_cross
-from nclib.methods.reference import min_nuclear_norm_cvxpy
-from nclib.methods.sampling import buy_cross, buy_entries
+from nclib.sampling import buy_cross, buy_entries
+from tests.support.cvxpy_reference import min_nuclear_norm_cvxpy
 
 
 def race(*calls, rounds, clock=time.process_time):
@@ -94,7 +94,7 @@ def against_tight_solve(setting, method):
         rounds=3,
     )
     # The same seeds buy the same entries.
-    with mock.patch("nclib.methods.nuclear.tolerance", return_value=5e-5):
+    with mock.patch("nclib.baselines.nuclear.tolerance", return_value=5e-5):
         tight = method(oracle(setting), misfit=fit.chosen["misfit"], rng=1)
     error = abs(fit.squared_error(A) / tight.squared_error(A) - 1)
     gaps = f"{gap(fit, tight):.0e} and {error:.2%}"

@@ -86,7 +86,7 @@ def _positive(text: str) -> int:
 
 
 def _build(args: argparse.Namespace) -> int:
-    from ncbook.build import build
+    from ncbook.build.book import build
 
     names = ("profile", "strict", "jobs", "only", "pdf", "slides")
     options = {name: getattr(args, name) for name in names}
@@ -95,14 +95,14 @@ def _build(args: argparse.Namespace) -> int:
 
 
 def _serve(args: argparse.Namespace) -> int:
-    from ncbook.serve import serve
+    from ncbook.site.serve import serve
 
     serve(args.folder.expanduser(), args.host, args.port, browser=not args.no_browser)
     return 0
 
 
 def _notebooks(args: argparse.Namespace) -> int:
-    from ncbook.export import write_notebooks
+    from ncbook.handouts.export import write_notebooks
 
     written, kept = write_notebooks(
         source_root(), args.folder.expanduser(), student=args.student
@@ -125,8 +125,8 @@ def _assign(args: argparse.Namespace) -> int:
 
 
 def _mark(args: argparse.Namespace) -> int:
+    from ncbook.build.execute import ending_as_interrupt
     from ncbook.course.marking import mark_class
-    from ncbook.execute import ending_as_interrupt
 
     folder = args.assignment.expanduser()
     out = (args.out or folder / "marks").expanduser()

@@ -8,9 +8,8 @@ import numpy as np
 from ncbook.checks import slips_reported
 from ncbook.checks.judging import Wrong, failure
 from ncbook.checks.problem import BUDGET, MODEL, hidden_matrix, percent_error, problem
-from nclib import Oracle
-from nclib.core import validate
-from nclib.core.validate import Seed
+from nclib import Oracle, validate
+from nclib.validate import Seed
 
 if TYPE_CHECKING:
     import pandas as pd

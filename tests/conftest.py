@@ -1,10 +1,10 @@
 import os
 from pathlib import Path
 
-import browsers
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests import ROOT
+from tests.support import browsers
 
 
 @pytest.fixture(scope="session")

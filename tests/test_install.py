@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from tests import ROOT
+
 pytestmark = pytest.mark.built
-ROOT = Path(__file__).parents[1]
 
 
 def run(*command, cwd, check=True):

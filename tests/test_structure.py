@@ -3,11 +3,11 @@
 import ast
 from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests import ROOT
+
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): (
         ast.parse(path.read_text("utf-8"))
@@ -45,9 +45,9 @@ def package_of(module):
 
 def test_no_module_imports_itself_by_way_of_others():
     graph = {name: set(imported(tree)) for name, tree in TREES.items()}
-    assert "nclib.files.ledger" in graph["nclib.measuring.measurements"]
+    assert "nclib.beyond.records.merging" in graph["nclib.beyond.records.measurements"]
     TopologicalSorter(graph).prepare()
-    graph["nclib.files.ledger"].add("nclib.measuring.oracle")
+    graph["nclib.beyond.records.merging"].add("nclib.oracle")
     with pytest.raises(CycleError):
         TopologicalSorter(graph).prepare()
 

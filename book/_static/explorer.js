@@ -1,5 +1,5 @@
 // Draws the explorer. Every error and plan is looked up in a table that
-// ncbook/explorer.py computes and puts on the page.
+// ncbook/site/explorer.py computes and puts on the page.
 (() => {
   "use strict";
 

@@ -23,8 +23,8 @@ from ncbook.checks.judging import (
     quietly,
 )
 from nclib import Completion
-from nclib.core.validate import Seed
 from nclib.page.outputs import emit, escape
+from nclib.validate import Seed
 
 __all__ = ["check_answer", "once_solved", "passes", "working"]
 

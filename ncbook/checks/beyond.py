@@ -6,7 +6,7 @@ import nclib
 from ncbook.checks.build import ridge_solve
 from ncbook.checks.inputs import real, whole
 from ncbook.checks.judging import Exercise, Rng
-from nclib.core.validate import Array
+from nclib.validate import Array
 
 EXERCISES: dict[str, Exercise] = {}
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ncbook.checks.chance import SURPRISE, plausible
 from ncbook.checks.judging import (
     Blank,
     Exercise,
@@ -18,8 +17,9 @@ from ncbook.checks.judging import (
     diagnose,
     numbers,
 )
+from ncbook.checks.significance import SURPRISE, plausible
 from nclib import Oracle, TwoCostModel, page
-from nclib.core.validate import Array
+from nclib.validate import Array
 
 EXERCISES: dict[str, Exercise] = {}
 

@@ -6,7 +6,7 @@ from ncbook.checks.build import aimed_rows, leverage_scores
 from ncbook.checks.judging import Exercise, Function, Rng, Wrong, call, numbers
 from ncbook.checks.problem import percent_error, problem
 from nclib import Oracle
-from nclib.core.validate import Array
+from nclib.validate import Array
 
 EXERCISES: dict[str, Exercise] = {}
 PASS_MARK = 8  # per cent

@@ -1,7 +1,7 @@
 """Pieces of random inputs."""
 
 from ncbook.checks.judging import Rng
-from nclib.core.validate import Array
+from nclib.validate import Array
 
 
 def whole(rng: Rng, low: int, high: int) -> int:

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncbook.checks.chance import repeatable
+from ncbook.checks.significance import repeatable
 from nclib import Completion
-from nclib.core.validate import Array
+from nclib.validate import Array
 
 Function = Callable[..., Any]
 Rng = np.random.Generator

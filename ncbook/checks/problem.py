@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from nclib import Completion, Oracle, TwoCostModel
-from nclib.core import validate
-from nclib.core.validate import Array, Seed
+from nclib import Completion, Oracle, TwoCostModel, validate
+from nclib.validate import Array, Seed
 
 MODEL = TwoCostModel(entry_cost=1, column_cost=16, sigma_e=0.1, sigma_c=0.4)
 BUDGET = 720

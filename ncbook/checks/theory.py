@@ -6,7 +6,7 @@ import numpy as np
 
 from ncbook.checks.inputs import low_rank, real, whole
 from ncbook.checks.judging import Exercise, Rng
-from nclib.core.validate import Array
+from nclib.validate import Array
 
 EXERCISES: dict[str, Exercise] = {}
 

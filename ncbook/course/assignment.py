@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ncbook import BuildError
 from ncbook.checks import EXERCISES
-from ncbook.plain import exercise_number, fingerprint, plain_notebook
-from nclib.core.storage import write_whole
+from ncbook.handouts.plain import exercise_number, fingerprint, plain_notebook
+from nclib.storage import write_whole
 
 RECORD = "assignment.json"
 VERSION = 1

@@ -11,7 +11,7 @@ import sysconfig
 import venv
 from pathlib import Path
 
-from ncbook.execute import ONE_THREAD, child_environment
+from ncbook.build.execute import ONE_THREAD, child_environment
 
 COMMANDS = (
     *("pip", "pip3", f"pip3.{sys.version_info.minor}", "pipx", "pipenv", "poetry", "uv"),

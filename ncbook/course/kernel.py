@@ -19,8 +19,8 @@ from typing import Any
 from ncbook import checks
 from ncbook.checks.judging import Feedback
 from ncbook.live.graph import LAZY_ANNOTATIONS
-from nclib.core.storage import digest
-from nclib.core.validate import Seed
+from nclib.storage import digest
+from nclib.validate import Seed
 
 # Without its %, this is a syntax error, unless it has the cell to itself.
 BARE_INSTALL = re.compile(r"^(\s*)(?:pip3?|conda|mamba) (?:-\S+ )*(?:un)?install\b.*")

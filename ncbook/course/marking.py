@@ -10,8 +10,8 @@ from ncbook.course.assignment import Assignment, read_assignment
 from ncbook.course.notebook import Notebook, Unreadable, read_notebook
 from ncbook.course.results import Result, Results
 from ncbook.course.submissions import Submission, choose_notebook, find_submissions
-from ncbook.plain import SOLUTION
-from nclib.core.storage import code_digest, digest
+from ncbook.handouts.plain import SOLUTION
+from nclib.storage import code_digest, digest
 
 Verdicts = dict[str, tuple[bool, str]]
 

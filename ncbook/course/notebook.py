@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ncbook.checks import EXERCISES
-from ncbook.plain import SOLUTION
+from ncbook.handouts.plain import SOLUTION
 
 LARGEST = 100 * 2**20  # bytes of one file
 CHECK = re.compile(r"""(?m)^[^#\n]*check_answer\(\s*["']([\w-]+)["']""")

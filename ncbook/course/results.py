@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ncbook import BuildError
 from ncbook.course.assignment import Assignment, require_new
-from nclib.core.storage import checksum, digest, write_whole
+from nclib.storage import checksum, digest, write_whole
 
 RECORD = ".progress.json"
 VERSION = 1

@@ -16,8 +16,8 @@ from ncbook.checks import EXERCISES
 from ncbook.course.assignment import Assignment
 from ncbook.course.notebook import CHECK, Cell, Notebook
 from ncbook.course.submissions import Submission
-from ncbook.course.watching import Fault, Kernel
-from ncbook.plain import FOLDED, INSTALL_ID
+from ncbook.course.supervisor import Fault, Kernel
+from ncbook.handouts.plain import FOLDED, INSTALL_ID
 from nclib.page import count
 
 RESTARTS = 12

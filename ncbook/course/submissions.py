@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ncbook import BuildError
 from ncbook.course.assignment import Assignment
 from ncbook.course.notebook import LARGEST, Notebook, Unreadable, read_notebook
-from nclib.core.storage import checksum, digest
+from nclib.storage import checksum, digest
 
 CLUTTER = ("__MACOSX", "__pycache__", "Thumbs.db", "desktop.ini")
 

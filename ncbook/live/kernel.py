@@ -31,7 +31,7 @@ def listener(cells: str, send: Callable[[str], None], folder: str) -> Callable[[
     def answer(text: str) -> str:
         request = json.loads(text)
         if "form" in request:
-            from ncbook.live.desk import take_step
+            from ncbook.live.order_form import take_step
 
             content = base64.b64decode(request["file"]) if "file" in request else None
             for output in take_step(request["name"], content, request["form"]):

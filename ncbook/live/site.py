@@ -16,9 +16,9 @@ from sphinx.application import Sphinx
 
 import nclib
 from ncbook import PACKAGE
+from ncbook.handouts.plain import HIDDEN, exercise_number, plain_notebook
 from ncbook.live import graph, runtime
-from ncbook.plain import HIDDEN, exercise_number, plain_notebook
-from nclib.core import storage
+from nclib import storage
 
 STATIC = Path(__file__).with_name("static")
 # A cell with one of these tags cannot run in the page, nor can any cell that needs it.

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from nclib.core import storage
+from nclib import storage
 
 TIMEOUT = 8.0  # seconds of silence after which an address is given up
 MAX_BYTES = 100_000_000  # the most that is unpacked from a zip

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nclib.core import validate
-from nclib.core.validate import Array, Seed
+from nclib import validate
+from nclib.validate import Array, Seed
 
 
 def synthetic(

@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclib.bayes.fit import complete
-from nclib.core import validate
-from nclib.core.completion import InstrumentWarning
-from nclib.core.model import TwoCostModel
-from nclib.core.validate import Array, Seed
-from nclib.measuring.measurements import Measurements
+from nclib import validate
+from nclib.beyond.bayes.fit import complete
+from nclib.beyond.records.measurements import Measurements
+from nclib.completion import InstrumentWarning
+from nclib.model import TwoCostModel
+from nclib.validate import Array, Seed
 
 CHAINS = 3  # a sparse table can be explained in several ways, and one chain finds one
 

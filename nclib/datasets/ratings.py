@@ -5,10 +5,10 @@ import zipfile
 
 import numpy as np
 
-from nclib.core import storage
-from nclib.core.validate import Array
+from nclib import storage
 from nclib.datasets.fetch import Source, fetch
 from nclib.datasets.impute import fill_missing
+from nclib.validate import Array
 
 JESTER = Source(
     "jester_dataset_1_1.zip",

@@ -1,19 +1,26 @@
 """The paper's settings, and sweeps that turn methods into tidy tables of errors."""
 
-from nclib import _moved
+from nclib import _lazy
 from nclib.experiments import rules  # noqa: F401
 from nclib.experiments.ablation import noisy_cur_ablated
-from nclib.experiments.hindsight import error_grid
 from nclib.experiments.settings import Setting, paper_setting
+from nclib.experiments.true_errors import error_grid
 
-__getattr__ = _moved.attributes(
+# These need pandas and joblib, which the page does not have.
+__getattr__, __dir__ = _lazy.exports(
     __name__,
-    comparison="PUBLISHED_FIGURE_1 at_high_budget compare cur_plus_grid paper_methods",
-    rehearsal="Rehearsal rehearse",
-    sweeps="best_d sweep",
-    trials="run_trials",
-    adapter="",
-    progress="",
+    {
+        "nclib.experiments.comparison": [
+            "PUBLISHED_FIGURE_1",
+            "at_high_budget",
+            "compare",
+            "cur_plus_grid",
+            "paper_methods",
+        ],
+        "nclib.experiments.sweeps": ["best_d", "sweep"],
+        "nclib.experiments.trials": ["run_trials"],
+        "nclib.beyond.rehearsal": ["Rehearsal", "rehearse"],
+    },
 )
 
 __all__ = [

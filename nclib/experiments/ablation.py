@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from nclib.core.completion import Completion
-from nclib.core.validate import Seed
-from nclib.measuring.oracle import Oracle
-from nclib.methods.noisycur import sketch
-from nclib.methods.ridge import Ridge, check_ridge, regress
-from nclib.methods.sampling import patched, shrunk_leverage, split_budget
+from nclib.completion import Completion
+from nclib.noisycur import sketch
+from nclib.oracle import Oracle
+from nclib.ridge import Ridge, check_ridge, regress
+from nclib.sampling import patched, shrunk_leverage, split_budget
+from nclib.validate import Seed
 
 
 def noisy_cur_ablated(

@@ -7,10 +7,10 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
-from nclib.core import validate
-from nclib.core.completion import Completion, Matrix
-from nclib.core.validate import Array, Seed
-from nclib.measuring.oracle import Oracle
+from nclib import validate
+from nclib.completion import Completion, Matrix
+from nclib.oracle import Oracle
+from nclib.validate import Array, Seed
 
 Method = Callable[..., Matrix]
 

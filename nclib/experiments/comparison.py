@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 import nclib
-from nclib.core.completion import Completion
-from nclib.core.model import TwoCostModel
-from nclib.core.validate import Array
+from nclib.baselines.nuclear_cross import SLACKS
+from nclib.completion import Completion
 from nclib.experiments.adapter import Method
 from nclib.experiments.settings import Setting
 from nclib.experiments.sweeps import at_best_d, sweep, with_open_d
 from nclib.experiments.trials import run_trials
-from nclib.methods.nuclear_cross import SLACKS
-from nclib.methods.ridge import Ridge
-from nclib.methods.sampling import buy_entries, entries_left
+from nclib.model import TwoCostModel
+from nclib.ridge import Ridge
+from nclib.sampling import buy_entries, entries_left
+from nclib.validate import Array
 
 #: The error ratios published as Figure 1 of the paper, by budget.
 PUBLISHED_FIGURE_1 = pd.DataFrame(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nclib.core.validate import Array
+from nclib.validate import Array
 
 
 def below(ours: Array, theirs: Array) -> str:

@@ -5,13 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from nclib import _moved, datasets
-from nclib.core import validate
-from nclib.core.model import TwoCostModel
-from nclib.core.validate import Array
+from nclib import datasets, validate
 from nclib.datasets.generated import stand_in
-
-__getattr__ = _moved.attributes(__name__)
+from nclib.model import TwoCostModel
+from nclib.validate import Array
 
 # Title, rank r, budget, and the variances of entries and columns at each noise level.
 _PAPER = {

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nclib.core import validate
-from nclib.core.completion import Completion, InstrumentWarning
-from nclib.core.model import TwoCostModel
-from nclib.core.validate import Array
+from nclib import validate
+from nclib.completion import Completion, InstrumentWarning
 from nclib.experiments.adapter import Method, adapt
 from nclib.experiments.settings import Setting
 from nclib.experiments.trials import run_trials
-from nclib.measuring.oracle import Oracle
+from nclib.model import TwoCostModel
+from nclib.oracle import Oracle
+from nclib.validate import Array
 
 
 def sweep(

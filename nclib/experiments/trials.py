@@ -19,7 +19,7 @@ from joblib import Parallel, delayed
 from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import ThreadpoolController
 
-from nclib.core import storage, validate
+from nclib import storage, validate
 from nclib.experiments.progress import counted
 
 ACCELERATE = "VECLIB_MAXIMUM_THREADS"  # the only way to limit Apple's BLAS

@@ -4,9 +4,7 @@ Everything here is an ordinary notebook output, so it reads the same in the rend
 and in plain Jupyter.
 """
 
-from nclib import _moved
-from nclib.page.exercises import check
-from nclib.page.look import PALETTE, setup, style
+from nclib import _lazy
 from nclib.page.outputs import (
     count,
     escape,
@@ -17,11 +15,11 @@ from nclib.page.outputs import (
     stand_in_notice,
     table,
 )
+from nclib.page.plot_style import PALETTE, setup, style
 from nclib.page.verdicts import verdict
 
 __all__ = [
     "PALETTE",
-    "check",
     "count",
     "error_curves",
     "escape",
@@ -39,9 +37,16 @@ __all__ = [
     "table",
     "verdict",
 ]
-__all__ += _moved.NAMES[__name__]
-__getattr__ = _moved.attributes(
+# These need matplotlib and pandas, which the page does not have.
+__getattr__, __dir__ = _lazy.exports(
     __name__,
-    claims="judge_experiment",
-    curves="error_curves label_curves league_table noise_panels",
+    {
+        "nclib.page.claims": ["judge_experiment"],
+        "nclib.page.curves": [
+            "error_curves",
+            "label_curves",
+            "league_table",
+            "noise_panels",
+        ],
+    },
 )

@@ -12,10 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.optimize import isotonic_regression
 
-from nclib import _moved
-from nclib.page.look import style
-
-__getattr__ = _moved.attributes(__name__)
+from nclib.page.plot_style import style
 
 FEWEST_RUNS = 5  # with fewer, a standard deviation is itself too uncertain to draw
 # The ticks in each decade, for an axis whose ends differ by more than this factor.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from nclib.core import validate
+from nclib import validate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,11 +3,8 @@
 The checks of the paper's results are in the chapters, beside the statements.
 """
 
-from nclib import _moved
+from nclib import _lazy
 from nclib.theory.checks import Check, Trial, check, verdict, worst_case
-from nclib.theory.exact import exact_error
-from nclib.theory.floor import least_error, least_error_given_v
-from nclib.theory.practical import PracticalGuarantee
 
 __all__ = [
     "Check",
@@ -20,5 +17,11 @@ __all__ = [
     "verdict",
     "worst_case",
 ]
-__all__ += _moved.NAMES[__name__]
-__getattr__ = _moved.attributes(__name__)
+__getattr__, __dir__ = _lazy.exports(
+    __name__,
+    {
+        "nclib.beyond.bounds.exact": ["exact_error"],
+        "nclib.beyond.bounds.lower": ["least_error", "least_error_given_v"],
+        "nclib.beyond.bounds.practical": ["PracticalGuarantee"],
+    },
+)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nclib.core import validate
-from nclib.core.validate import Array, Seed
+from nclib import validate
 from nclib.theory.descent import descend
+from nclib.validate import Array, Seed
 
 ROUNDING = 1e-9  # a ratio must pass 1 by this much to count as a violation
 CONFIDENCE = 0.999

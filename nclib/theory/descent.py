@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nclib.core.validate import Array
+from nclib.validate import Array
 
 STEP = 1e-7  # of the finite differences: near the root of the rounding error
 HALVINGS = 20  # of a step, before its direction is given up

@@ -1,4 +1,4 @@
-// The outputs of ncbook.live.kernel and ncbook.live.desk, as elements.
+// The outputs of ncbook.live.kernel and ncbook.live.order_form, as elements.
 
 import { UNMARKED, button, bytes, download, make, note } from "./dom.js";
 import { figure } from "./figure.js";

@@ -213,5 +213,5 @@ const chapter = JSON.parse(document.getElementById("nc-chapter").textContent);
 const work = new Work(chapter.name);
 await Promise.race([work.sync(), new Promise((resume) => setTimeout(resume, 2000))]); // a store may never answer
 export const page = new Page(chapter, work);
-if (chapter.form) (await import("./desk.js")).addForm(document.getElementById(chapter.form), page);
+if (chapter.form) (await import("./order_form.js")).addForm(document.getElementById(chapter.form), page);
 document.documentElement.classList.add("nc-live");

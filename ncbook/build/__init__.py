@@ -1,0 +1,1 @@
+"""``nclib build``: running the notebooks, and rendering the book and its editions."""

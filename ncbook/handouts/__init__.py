@@ -1,0 +1,1 @@
+"""``nclib notebooks``: copies of the chapters that stand alone, in plain Markdown."""

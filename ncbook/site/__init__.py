@@ -1,0 +1,1 @@
+"""The Sphinx extensions that make the web site, and ``nclib serve``."""

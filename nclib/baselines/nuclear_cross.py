@@ -1,0 +1,118 @@
+"""NNs: the least nuclear norm that agrees with noisy columns and precise rows."""
+
+from itertools import product
+
+import numpy as np
+
+from nclib import validate
+from nclib.baselines.admm import Ball, Solver, tolerance
+from nclib.baselines.nuclear import CV_TOL
+from nclib.completion import Completion
+from nclib.oracle import Oracle
+from nclib.sampling import buy_cross, named
+from nclib.validate import Array, Seed
+
+SLACKS = (0.1, 1.0, 10.0)
+
+
+def nuclear_split(
+    oracle: Oracle, d: int, *, slack: str | tuple[float, float] = "cv", rng: Seed = None
+) -> Completion:
+    r"""NNs: buy what the uniform variant buys, and minimise the nuclear norm.
+
+    The squared misfit is at most :math:`C_1 \sigma_c^2` per noisy value and
+    :math:`C_2 \sigma_e^2` per precise one. Where a row crosses a column, the precise value
+    counts.
+
+    Parameters
+    ----------
+    oracle, d, rng
+        As for :func:`noisy_cur`.
+    slack
+        :math:`(C_1, C_2)`. With ``"cv"``, each is 0.1, 1 or 10, whichever pair best
+        predicts a held-out quarter of the purchased rows from their noisy values.
+    """
+    if not (isinstance(slack, str) and slack == "cv"):
+        if np.shape(slack) != (2,):
+            raise ValueError(f"slack={slack!r}: it must be 'cv' or a pair of numbers >= 0")
+        slack = (validate.number("slack", slack[0]), validate.number("slack", slack[1]))
+    j, C, i, R = buy_cross(oracle, d, np.random.default_rng(rng))
+    noise = np.array([oracle.model.sigma_c, oracle.model.sigma_e])
+
+    if isinstance(slack, str):
+        held = -(-len(i) // 4)
+
+        def held_out_error(pair: tuple[float, float]) -> float:
+            fit = solve_cross(j, C, i[held:], R[held:], np.sqrt(pair) * noise, CV_TOL)
+            return float(np.sum((fit.left[i[:held]] @ fit.right - R[:held]) ** 2))
+
+        slack = (
+            min(product(SLACKS, SLACKS), key=held_out_error) if len(i) > 1 else (1.0, 1.0)
+        )
+    fit = solve_cross(j, C, i, R, np.sqrt(slack) * noise, tolerance(oracle.shape))
+    fit.chosen.update(d=len(j), s=len(i), column_slack=slack[0], row_slack=slack[1])
+    return named(oracle, fit)
+
+
+def solve_cross(
+    j: Array, C: Array, i: Array, R: Array, misfits: Array, tol: float
+) -> Completion:
+    """Solve NNs exactly, as a problem of at most ``(s + d)`` by ``(s + d)``.
+
+    ``misfits`` are the root-mean-square misfits allowed on the columns and on the rows.
+
+    Rotate the unsampled rows so that their part of ``C`` becomes a triangle above zeros,
+    and likewise the unsampled columns. That changes neither the nuclear norm nor the
+    constraints. Zeroing the rows and columns whose data are now all zero then keeps a
+    point feasible and cannot raise its nuclear norm, so they can be left out.
+    """
+    (m, d), (s, n) = C.shape, R.shape
+    other_i, other_j = np.setdiff1d(np.arange(m), i), np.setdiff1d(np.arange(n), j)
+    P, below = np.linalg.qr(C[other_i])
+    Q, beside = np.linalg.qr(R[:, other_j].T)
+    top = np.hstack([R[:, j], beside.T])
+
+    def ball(block: Array, first_row: int, radius: float) -> Ball:
+        rows, columns = np.indices(block.shape).reshape(2, -1)
+        return Ball(rows + first_row, columns, block.ravel(), radius)
+
+    radii = misfits * np.sqrt([(m - s) * d, s * n])
+    balls = [ball(below, s, radii[0]), ball(top, 0, radii[1])]
+    solver = Solver((s + len(below), top.shape[1]))
+    if below.size and beside.size:
+        solver.start_near(*_guess(R[:, j], beside.T, below))
+    small = solver.solve(balls, tol)
+
+    rank = len(small.right)
+    left, right = np.empty((m, rank)), np.empty((rank, n))
+    left[i], left[other_i] = small.left[:s], P @ small.left[s:]
+    right[:, j], right[:, other_j] = small.right[:, :d], small.right[:, d:] @ Q.T
+    return Completion(left, right, small.chosen)
+
+
+def _guess(corner: Array, beside: Array, below: Array) -> tuple[Array, Array, float]:
+    """A completion of ``[[corner, beside], [below, ?]]``, a subgradient, and their scale.
+
+    With the polar factors of ``beside`` and ``below`` off its diagonal, the subgradient is
+    orthogonal and vanishes on the unknown block. The completion is that matrix times a
+    symmetric one, so it is optimal at radius zero if the latter is positive semidefinite,
+    as it is when ``corner`` is small.
+    """
+    (right, sigma_beside), (left, sigma_below) = _polar(beside), _polar(below)
+    sigma = np.r_[sigma_beside, sigma_below]
+    unknown = left @ corner.T @ right
+    return (
+        np.block([[corner, beside], [below, unknown]]),
+        np.block([[0 * corner, right], [left, 0 * unknown]]),
+        max(np.median(sigma), 1e-3 * sigma.max()),  # exact low rank has a median of zero
+    )
+
+
+def _polar(M: Array) -> tuple[Array, Array]:
+    """``M`` with its non-zero singular values set to one, and what they were."""
+    wide = M.shape[0] < M.shape[1]
+    tall = M.T if wide else M
+    squares, Q = np.linalg.eigh(tall.T @ tall)
+    sigma = np.sqrt(np.maximum(squares, 1e-12 * squares[-1] or 1.0))
+    factor = tall @ (Q / sigma) @ Q.T
+    return factor.T if wide else factor, sigma

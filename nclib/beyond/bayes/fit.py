@@ -1,0 +1,148 @@
+"""From any measurements to an estimate, with a report on the instrument."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nclib.beyond.bayes.cells import FEWEST
+from nclib.beyond.bayes.posterior import Posterior
+from nclib.beyond.bayes.warmup import MAX_WIDTH
+from nclib.beyond.records.measurements import Measurements
+from nclib.completion import Completion, ConvergenceWarning, InstrumentWarning
+from nclib.validate import Seed
+
+
+def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
+    """Estimate a matrix from any pattern of columns and entries, with standard errors.
+
+    The model has Gaussian factors, which may vary smoothly along the rows or the columns,
+    and a misfit whose size varies by row and by column. The instrument is taken to be as
+    stated, unless cells that were read twice say otherwise; the precise entries set the
+    scale. A Gibbs sampler learns all of it, and the result is the posterior mean.
+
+    Parameters
+    ----------
+    measurements
+        The readings, with the noise levels that were stated for them.
+    rng
+        Seed or generator for the sampler.
+
+    Returns
+    -------
+    Completion
+        With :meth:`~Completion.std` and :meth:`~Completion.draws`. Its ``chosen`` has:
+
+        - ``factors``: how many are in use, beside an effect for each column;
+        - ``misfit``: a standard deviation, of what they leave unexplained;
+        - ``row_likeness``, ``column_likeness``: the correlations of neighbouring lines;
+        - ``gain``, ``offset``, ``column_offsets``: a value in column ``j`` reads
+          ``gain * truth + offset + column_offsets[j]``;
+        - ``sigma_e``, ``sigma_c``: the noise levels, each in its own readings' units;
+        - ``suspects``: the ``(row, column)`` of each wild reading. These were left out.
+
+    Warns
+    -----
+    InstrumentWarning
+        If the instrument is not as stated, or the readings cannot test it.
+    ConvergenceWarning
+        If the warm-up does not settle, or all 64 factors are in use.
+
+    Examples
+    --------
+    >>> import nclib
+    >>> A = nclib.datasets.synthetic(rng=0)
+    >>> model = nclib.TwoCostModel(entry_cost=1, column_cost=16, sigma_e=0.1, sigma_c=0.22)
+    >>> oracle = nclib.Oracle(A, model, budget=900, rng=0)
+    >>> _ = oracle.columns(range(20)), oracle.rows(range(9))
+    >>> fit = nclib.complete(oracle.measurements, rng=1)
+    >>> inside = abs(fit.to_dense() - A) < 1.645 * fit.std()  # the 90% intervals
+    >>> round(float(inside.mean()), 1)
+    0.9
+    """
+    check_measurements(measurements)
+    if not measurements.batches:
+        raise ValueError("nothing has been measured: at least one value is needed")
+    posterior = Posterior(measurements, np.random.default_rng(rng))
+    chosen = _report(posterior)
+    if not posterior.settled:
+        text = "the sampler was still improving at the end of its warm-up"
+        warnings.warn(text, ConvergenceWarning, 2)
+    if posterior.used == MAX_WIDTH < min(posterior.cells.size):
+        text = f"the limit of {MAX_WIDTH} factors is reached: any more count as misfit"
+        warnings.warn(text, ConvergenceWarning, 2)
+    for text in _cautions(posterior, chosen):
+        warnings.warn(text, InstrumentWarning, 2)
+    return replace(
+        posterior.mean(),
+        chosen=chosen,
+        _std=posterior.std,
+        _draws=posterior.sample,
+        row_names=measurements.row_names,
+        column_names=measurements.column_names,
+    )
+
+
+def check_measurements(measurements: Measurements) -> None:
+    """Refuse anything else, saying where measurements come from."""
+    if not isinstance(measurements, Measurements):
+        raise TypeError(
+            f"measurements is a {type(measurements).__name__}: it must be Measurements, "
+            "such as oracle.measurements or Measurements.load(path)"
+        )
+
+
+def _report(posterior: Posterior) -> dict[str, Any]:
+    """What has been learned, in the readings' own units."""
+    looks = [draw.instrument for draw in posterior.draws]
+    unit, centre = posterior.cells.scale, posterior.cells.centre
+    rows, columns = posterior.variances()
+    found = np.median([(x.slope, x.shift, *x.noise) for x in looks], axis=0)
+    slope, shift, *noise = found.tolist()
+    likeness = np.median([draw.likeness for draw in posterior.draws], axis=0).tolist()
+    own = posterior.doubts()[1] > 0.5
+    return {
+        "factors": posterior.used,
+        "misfit": unit * float(rows.mean() * columns.mean()) ** 0.5,
+        "row_likeness": likeness[0],
+        "column_likeness": likeness[1],
+        "gain": 1 / slope,
+        "offset": centre - (centre + unit * shift) / slope,
+        "column_offsets": unit / slope * np.mean([-x.offsets for x in looks], axis=0) * own,
+        "sigma_e": unit * noise[0] ** 0.5,
+        "sigma_c": unit * noise[1] ** 0.5 / abs(slope),
+        "suspects": sorted(set(zip(*(x.tolist() for x in posterior.suspects())))),
+    }
+
+
+def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
+    cells, (line, offsets, noise) = posterior.cells, posterior.doubts()
+    if cells.rough.any() and len(cells.overlaps) < FEWEST:
+        yield (
+            "the columns are taken on trust, since too few of their cells have been read "
+            "as entries too: a wrong gain or offset would not show in the standard errors"
+        )
+    for name, values in ("entries", ~cells.rough), ("columns' values", cells.rough):
+        if values.sum() > 2 and not np.ptp(cells.value[values]):
+            yield f"all the {name} are equal: the instrument may be stuck"
+    if line > 0.5 and found["gain"] != 1:
+        yield (
+            f"the columns read about {found['gain']:.3g} times the entries' value, "
+            f"{found['offset']:+.3g}. The estimate corrects for that."
+        )
+    if offsets > 0.5:
+        yield "each column has an offset of its own. The estimate corrects for them."
+    if noise > 0.5:
+        yield (
+            "repeated readings do not have the stated noise. The estimate uses "
+            f"sigma_e={found['sigma_e']:.2g} and sigma_c={found['sigma_c']:.2g}."
+        )
+    if suspects := found["suspects"]:
+        shown = "; ".join(f"row {i + 1}, column {j + 1}" for i, j in suspects[:5])
+        shown += f"; and {len(suspects) - 5} more" * (len(suspects) > 5)
+        yield (
+            f"a reading that looks wild was left out at {shown} (counting from 1, as in "
+            "the file). If it is real, a repeat that agrees will restore it."
+        )

@@ -1,0 +1,186 @@
+"""The Gibbs sampler: each part of the model is drawn in turn, given all the others."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nclib.beyond.bayes import priors
+from nclib.beyond.bayes.calibration import Instrument, draw_line, draw_noise, screen
+from nclib.beyond.bayes.cells import Cells
+from nclib.beyond.bayes.drift import draw_drift
+from nclib.beyond.bayes.factors import Side, Tiles, regress, triangle, with_ones
+from nclib.beyond.bayes.priors import FLOOR
+from nclib.validate import Array
+
+TURNS = 3  # the likeness, the levels and the instrument are drawn once in so many sweeps
+STRIDE = 2.0  # the longest step in a log variance; a longer one would overshoot
+
+
+@dataclass
+class Chain:
+    """One value for every unknown, and the steps that draw them anew.
+
+    The misfit's variance is its ``size``, times the two ``levels``, times ``V.scale``, and
+    ``spread`` is the levels' prior. ``drifts`` has a variance and a matrix for some axes.
+    ``expected`` is what each seen cell would be taken for without its own readings.
+    """
+
+    cells: Cells
+    rng: np.random.Generator
+    U: Side
+    V: Side
+    size: float
+    levels: list[Array]
+    instrument: Instrument
+    spread: float = priors.LEVELS
+    drifts: dict[int, tuple[float, Array]] = field(default_factory=dict)
+    sweeps: int = 0
+    expected: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.y, self.noise = self.instrument.merge(self.cells)
+
+    def variances(self) -> tuple[Array, Array]:
+        """The rows' and the columns' factors of the misfit's variance."""
+        return self.size * self.levels[0], self.V.scale * self.levels[1]
+
+    def drifting(self) -> float:
+        """The variance of the drifts."""
+        return sum(size for size, _ in self.drifts.values())
+
+    def misfit(self) -> Array:
+        """The misfit's variance at the cells."""
+        (rows, columns), (i, j) = self.variances(), self.cells.index
+        return rows[i] * columns[j]
+
+    def drift(self) -> Array | int:
+        """The sum of the drifts at the cells."""
+        return sum(matrix[self.cells.where()] for _, matrix in self.drifts.values())
+
+    def fit(self) -> Array:
+        """All of the matrix but the misfit, at the cells."""
+        return self.cells.products(with_ones(self.U.X), self.V.X) + self.drift()
+
+    def tiles(self, weights: Array) -> Tiles:
+        """What the factors are regressed on."""
+        return self.cells.tiled(weights), self.cells.tiled(
+            weights * (self.y - self.drift())
+        )
+
+    def sweep(self, exact: bool = True) -> None:
+        """Draw the unknowns, with the misfit integrated out."""
+        turn, self.sweeps, misfit = self.sweeps % TURNS, self.sweeps + 1, self.misfit()
+        tiles = self.tiles(weights := 1 / (self.noise + misfit))
+        for axis, side in (1, self.V), (0, self.U):
+            side.draw_prior(turn == 2, self.rng)
+            regress(self.cells, self.U, self.V, tiles, axis, self.rng)
+        self._draw_drifts(weights)
+        fit = self.fit()
+        given = misfit, self.noise, (self.y - fit) ** 2, exact, self.rng
+        if turn < 2 and self.spread:
+            index, prior = self.cells.index[turn], (0.0, self.spread)
+            change = rescale(self.levels[turn], prior, index, *given)
+            self.levels[turn] = self.levels[turn] * change
+            misfit *= change[index]
+        change = rescale(np.array([self.size]), priors.SIZE, None, *given)
+        self.size = max(self.size * change[0], FLOOR)
+        if turn == 2 and len(self.cells.pairs):
+            self._draw_instrument(fit, misfit * change)
+
+    def inspect(self, last: bool) -> None:
+        """Find the wild readings, by what their row or column predicts without them.
+
+        Whichever of the two regressions is the less sure of a cell speaks for it.
+        """
+        cells, U, V, misfit = self.cells, self.U, self.V, self.misfit()
+        tiles, fits, doubts = self.tiles(weights := 1 / (self.noise + misfit)), [], []
+        for axis, side in (1, V), (0, U):
+            regress(cells, U, V, tiles, axis, self.rng)
+            L, R = (with_ones(U.X), V.mean) if axis else (with_ones(U.mean), V.X)
+            X = L if axis else R[:, 1:]
+            a, b, _ = triangle(X.shape[1])
+            covariances = np.linalg.inv(side.precision.T)[:, a, b] * (2 - (a == b))
+            pair = covariances, X[:, a] * X[:, b]
+            fits.append(cells.products(L, R) + self.drift())
+            doubts.append(cells.products(pair[axis], pair[1 - axis]))
+        gaps, doubt = self.y - np.where(np.greater(*doubts), *fits), np.maximum(*doubts)
+        rest = np.maximum(1 - weights * doubt, FLOOR**0.5)
+        self.expected = self.y - gaps / rest
+        self.instrument = screen(
+            self.instrument, cells, self.expected, misfit + doubt / rest, last
+        )
+        self.y, self.noise = self.instrument.merge(cells)
+
+    def _draw_drifts(self, weights: Array) -> None:
+        """The drift down the columns, and that along the rows."""
+        (m, n), cells = self.cells.shape, self.cells
+        for axis in sorted(self.drifts):
+            size, dense = self.drifts.pop(axis)[0], np.zeros((2, m, n))
+            dense[:, *cells.where()] = weights, weights * (self.y - self.fit())
+            scales = np.interp(range(n), cells.lines[1], self.V.scale), np.ones(m)
+            W, WY = dense.mT if axis else dense
+            size, X = draw_drift(size, scales[axis], W, WY, self.rng)
+            self.drifts[axis] = size, X.T if axis else X
+
+    def _draw_instrument(self, fit: Array, misfit: Array) -> None:
+        """Bought columns follow a new line, so their own readings fit as well as before."""
+        cells, V, old = self.cells, self.V, self.instrument
+        effects, row = np.zeros((2, cells.shape[1])), V.tightness[0]
+        effects[0, cells.lines[1]] = (V.X - V.centre) @ row / row[0]
+        effects[1, cells.lines[1]] = row[0] * cells.bought / V.scale
+        new = draw_line(old, cells, fit, misfit, effects, self.rng)
+        ratio = new.slope / old.slope
+        shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[
+            cells.lines[1]
+        ]
+        if moved := shifts.any():
+            V.X = V.X * np.where(cells.bought, ratio, 1)[:, None]
+            V.X[:, 0] += shifts * cells.bought
+        self.instrument = draw_noise(
+            new, cells, self.fit() if moved else fit, misfit, self.rng
+        )
+        if moved or (self.instrument.noise != old.noise).any():
+            self.y, self.noise = self.instrument.merge(cells)
+
+
+def rescale(
+    now: Array,
+    prior: tuple[float, float],
+    index: Array | None,
+    misfit: Array,
+    noise: Array,
+    squares: Array,
+    exact: bool,
+    rng: np.random.Generator,
+) -> Array:
+    """Multipliers for some factors of the ``misfit``, of which ``index`` gives each cell's.
+
+    The factors are log-normal, and ``squares`` are of Gaussians of variance misfit plus
+    noise. The step is Fisher scoring with noise added, kept or refused by Metropolis's
+    rule. Far from the posterior that rule refuses whole steps, so half of them are
+    shortened. A step that is not ``exact`` is plain Fisher scoring.
+    """
+    pace = min(1, 2 * rng.random()) if exact else 1
+
+    def proposal(x: Array, part: Array) -> tuple[Array, Array, Array]:
+        totals, z = part + noise, np.log(now) + x - prior[0]
+        shares, ratios = part / totals, squares / totals
+        loss, score, information = (
+            (y.sum() if index is None else np.bincount(index, y)) / 2
+            for y in (np.log(totals) + ratios, shares * (ratios - 1), shares**2)
+        )
+        information += 1 / prior[1] + 1 / STRIDE
+        move = np.clip((score - z / prior[1]) / information, -STRIDE, STRIDE)
+        return (
+            loss + z**2 / prior[1] / 2,
+            x + pace * move,
+            (pace * (2 - pace) / information) ** 0.5,
+        )
+
+    here, mean, deviation = proposal(0 * now, misfit)
+    if not exact:
+        return np.exp(mean)
+    new = mean + deviation * (jolt := rng.standard_normal(len(now)))
+    there, back, width = proposal(new, misfit * np.exp(new)[0 if index is None else index])
+    odds = here - there + np.log(deviation / width) + (jolt**2 - (back / width) ** 2) / 2
+    return np.exp(new * (odds > -rng.exponential(size=len(now))))

@@ -1,0 +1,94 @@
+"""A guarantee for Algorithm 1 that holds for any numbers of columns and rows."""
+
+import math
+from dataclasses import dataclass
+
+from nclib import validate
+from nclib.model import TwoCostModel
+
+
+@dataclass(frozen=True)
+class PracticalGuarantee:
+    r"""What Algorithm 1 promises on a matrix with bounded entries, at its :attr:`ridge`.
+
+    Outside an event of probability ``delta``, the mean of :math:`\|A - \bar A\|_F^2` is
+    at most
+
+    .. math:: \zeta = \tfrac92 (1 + s/d) (kmnb^2/s + \|A - A_k\|_F^2)
+        + \omega mn\sigma_e^2,
+
+    where :math:`b = \sqrt{a^2 + \sigma_c^2} + \sigma_c\sqrt{2\log(m/\delta)/d}` and
+    :math:`\omega = \tfrac12 \min\{1, 9d/(s + 1)\}`. The proof is in the chapter
+    "A guarantee at real sizes".
+
+    Parameters
+    ----------
+    shape
+        ``(m, n)``.
+    model
+        Only its noise levels are used.
+    d, s
+        The numbers of columns and of rows bought.
+    largest
+        :math:`a`: no entry of the matrix is larger in size.
+    rank, tail
+        Any rank :math:`k`, and :math:`\|A - A_k\|_F^2`.
+    delta
+        The probability allowed for a row of the noisy columns to be unusually long.
+
+    Examples
+    --------
+    >>> model = TwoCostModel(entry_cost=1, column_cost=600, sigma_e=0.1, sigma_c=0.5)
+    >>> promise = PracticalGuarantee((3000, 1000), model, d=500, s=300, largest=1, rank=2)
+    >>> round(promise.bound(probability=0.8) / (3000 * 1000), 2)
+    0.41
+    """
+
+    shape: tuple[int, int]
+    model: TwoCostModel
+    d: int
+    s: int
+    largest: float
+    rank: int
+    tail: float = 0.0
+    delta: float = 0.01
+
+    def __post_init__(self) -> None:
+        m, n = self.shape
+        smaller = min(validate.integer("shape", m, 1), validate.integer("shape", n, 1))
+        validate.integer("d", self.d, 1)
+        validate.integer("s", self.s, 1)
+        validate.number("largest", self.largest, positive=True)
+        validate.integer("rank", self.rank, 0, smaller)
+        validate.number("tail", self.tail)
+        if validate.number("delta", self.delta, positive=True) >= 1:
+            raise ValueError(f"delta={self.delta:g}: it must be below 1")
+
+    @property
+    def row_size(self) -> float:
+        """:math:`b`, a bound on the root mean square of every row of the noisy columns."""
+        sigma_c, margin = self.model.sigma_c, 2 * math.log(self.shape[0] / self.delta)
+        return math.hypot(self.largest, sigma_c) + sigma_c * math.sqrt(margin / self.d)
+
+    @property
+    def ridge(self) -> float:
+        r"""The ridge that the guarantee is for, :math:`4mdb^2/s`."""
+        return 4 * self.shape[0] * self.row_size**2 * self.d / self.s
+
+    @property
+    def mean_bound(self) -> float:
+        r""":math:`\zeta`, the bound on the mean squared error."""
+        cells = float(self.shape[0]) * self.shape[1]
+        signal = self.rank * cells * self.row_size**2 / self.s + self.tail
+        omega = min(1, 9 * self.d / (self.s + 1)) / 2
+        return 4.5 * (1 + self.s / self.d) * signal + omega * cells * self.model.sigma_e**2
+
+    def bound(self, probability: float) -> float:
+        """A squared error that a run stays within, with at least this probability."""
+        spare = 1 - self.delta - validate.number("probability", probability)
+        if spare <= 1e-15:
+            raise ValueError(
+                f"probability={probability:g}: it must be below 1 - delta, "
+                f"which is {1 - self.delta:g}"
+            )
+        return self.mean_bound / spare

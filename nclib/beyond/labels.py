@@ -1,0 +1,252 @@
+"""Names of rows and columns: finding them, and putting labelled values in their order.
+
+Labels that are names are followed. Labels that say nothing about places, such as pandas'
+default 0, 1, 2..., leave the values in their order. Whatever could be meant in two ways is
+refused. ``docs/measuring.md`` lists the cases.
+"""
+
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nclib import validate
+from nclib.validate import Array
+
+AS_GIVEN = slice(None)
+WAY_OUT = "To take the values in the order given, pass .to_numpy()."
+
+
+class Names(list[str]):
+    """Names as text, which remember the index of pandas that they came from."""
+
+    pandas_index: Any = None
+
+
+def checked(name: str, given: Iterable[Any] | None, size: int) -> Names | None:
+    """``given`` as a list of ``size`` texts."""
+    if given is None:
+        return None
+    names = Names([given] if isinstance(given, str) else map(str, given))
+    if len(names) != size:
+        raise ValueError(f"{name} has {len(names)} names: the matrix needs {size}")
+    names.pandas_index = (
+        given if is_pandas(given, "Index") else getattr(given, "pandas_index", None)
+    )
+    return names
+
+
+def index(names: list[str] | None) -> Any:
+    """The labels for a data frame. Numbers and dates come back as they went in."""
+    original = getattr(names, "pandas_index", None)
+    return names if original is None else original
+
+
+def is_pandas(value: Any, *kinds: str) -> bool:
+    """Whether ``value`` is of one of pandas' classes, without importing it."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and any(isinstance(value, getattr(pandas, x)) for x in kinds)
+
+
+def of(matrix: Any) -> tuple[Any, Any]:
+    """The labels of a matrix's rows and of its columns, each None if it has none."""
+    if isinstance(matrix, tuple) and len(matrix) == 2:  # factors
+        return of(matrix[0])[0], of(matrix[1])[1]
+    if is_pandas(matrix, "DataFrame"):
+        rows, columns = (None if _default(x) else x for x in matrix.axes)
+        return rows, columns
+    return getattr(matrix, "row_names", None), getattr(matrix, "column_names", None)
+
+
+class Axis(NamedTuple):
+    """The rows or the columns of a matrix."""
+
+    word: str
+    size: int
+    names: list[str] | None
+
+    def find(self, value: Any) -> Array:
+        """The positions of some lines. An integer is a position, and all else a name."""
+        given = np.atleast_1d(value)
+        if given.ndim != 1 or given.dtype.kind == "b" or np.ma.is_masked(given):
+            return validate.indices(self.word, value, self.size)
+        if given.dtype.kind in "iu":
+            outside = given[(given < 0) | (given >= self.size)]
+            if self.names and len(outside) and str(outside[0]) in self.names:
+                raise ValueError(
+                    f"{self.word}={outside[0]}: an integer is a position, from 0 to "
+                    f"{self.size - 1}. If you mean the name, write '{outside[0]}'."
+                )
+            return validate.indices(self.word, given, self.size)
+        items = np.atleast_1d(np.asarray(value, object)).tolist()
+        if self.names:
+            keys = _keys(self.names)
+            places, counts = {x: k for k, x in enumerate(keys)}, Counter(keys)
+            for k, (item, key) in enumerate(zip(items, _keys(items))):
+                if not isinstance(item, Integral):
+                    if counts[key] != 1:
+                        raise ValueError(
+                            f"{counts[key] or 'no'} {self.word}s are named {item!r:.40}: "
+                            f"give one's name, or a position from 0 to {self.size - 1}"
+                        )
+                    items[k] = places[key]
+        elif texts := [x for x in items if isinstance(x, str)]:
+            raise ValueError(
+                f"{self.word}={texts[0]!r:.40}, but there are no {self.word}_names: it "
+                f"must be an integer or a list of integers from 0 to {self.size - 1}"
+            )
+        return validate.indices(self.word, items, self.size)
+
+    def keys(self, lines: Array) -> list[str]:
+        """What some lines are called: their names, or else their numbers."""
+        return _keys(self.names[k] if self.names else k for k in lines.tolist())
+
+    def order(self, what: str, labels: Any, lines: Array | None = None) -> Array | slice:
+        """The index that puts values with these ``labels`` in the order of all the lines.
+
+        If the caller has said which ``lines`` they are for, the labels need not say it too.
+        """
+        if labels is None:
+            return AS_GIVEN
+        wanted = np.arange(self.size) if lines is None else lines
+        given, asked, word = _keys(labels), self.keys(wanted), self.word
+        if given == asked:
+            return AS_GIVEN
+        if self.names and sorted(given) == sorted(asked):
+            if _default(labels):
+                raise ValueError(
+                    f"{what} has the default labels 0, 1, 2..., which are also {word} "
+                    f"names, in another order. To match them, make them text. {WAY_OUT}"
+                )
+            return _matched(what, given, asked, wanted.tolist())
+        if _default(labels):
+            return AS_GIVEN
+        numbers = list(labels) if whole(labels) else []
+        for meant in wanted.tolist(), (wanted + 1).tolist():
+            if numbers != meant and sorted(numbers) == sorted(meant):
+                raise _shuffled(what, word)
+        known = set(_keys(self.names or ()))
+        if lines is not None and known.isdisjoint(given):
+            return AS_GIVEN
+        rising = bool(numbers) and numbers == sorted(numbers)
+        if rising and not any(x.isdigit() for x in known):
+            return AS_GIVEN  # such as the line numbers of a longer table
+        if not self.names:
+            warnings.warn(
+                f"{what} has labels, but there are no {word}_names to match them with, so "
+                f"its order is believed. Give {word}_names, or pass .to_numpy().",
+                stacklevel=4,
+            )
+            return AS_GIVEN
+        raise _mismatch(what, word, given, asked, known)
+
+
+def axes(matrix: Any) -> tuple[Axis, Axis]:
+    """The rows and the columns of a record or a completion."""
+    m, n = matrix.shape
+    return Axis("row", m, matrix.row_names), Axis("column", n, matrix.column_names)
+
+
+def in_step(**vectors: Any) -> list[Any]:
+    """Vectors that go together, with each Series put in the order of the first one."""
+    first, result = None, []
+    for name, vector in vectors.items():
+        if is_pandas(vector, "Series") and first is None:
+            first = name, vector.index
+        elif is_pandas(vector, "Series") and first and not vector.index.equals(first[1]):
+            given, asked = _keys(vector.index), _keys(first[1])
+            default = _default(vector.index) or _default(first[1])
+            if sorted(given) == sorted(asked) and not default:
+                vector = vector.iloc[_matched(name, given, asked, range(len(asked)))]
+            elif sorted(given) == sorted(asked) or not (
+                default
+                or all(
+                    whole(x) and x.is_monotonic_increasing for x in (vector.index, first[1])
+                )
+            ):
+                raise ValueError(
+                    f"{first[0]} and {name} are Series with different indexes, so it is "
+                    f"not clear what goes with what. {WAY_OUT}"
+                )
+        result.append(vector)
+    return result
+
+
+def entry_order(
+    what: str, labels: Any, both: tuple[Axis, Axis], i: Array, j: Array
+) -> Array | slice:
+    """The index that puts a Series in the order of the entries ``(i[k], j[k])``.
+
+    Its ``labels`` may be their rows, their columns, or pairs of both.
+    """
+    rows, columns = both[0].keys(i), both[1].keys(j)
+    given: list[Any] = _keys(labels)
+    if _default(labels) or given in (rows, columns):
+        return AS_GIVEN
+    cells, texts = list(zip(i.tolist(), j.tolist())), [] if whole(labels) else given
+    for axis, asked in zip(both, (rows, columns)):
+        if sorted(given) == sorted(asked):
+            if not axis.names:
+                raise _shuffled(what, axis.word)
+            return _matched(what, given, asked, cells)
+    if labels.nlevels == 2:
+        given = [tuple(_keys(pair)) for pair in labels]
+        for pairs in list(zip(rows, columns)), list(zip(columns, rows)):
+            if sorted(given) == sorted(pairs):
+                return _matched(what, given, pairs, cells)
+        texts = [*texts, *(x for pair in given for x in pair)]
+    if {x for axis in both for x in _keys(axis.names or ())}.isdisjoint(texts):
+        return AS_GIVEN
+    raise ValueError(
+        f"{what} is labelled with names of rows or columns, but not with those of the "
+        f"entries that it is for. {WAY_OUT}"
+    )
+
+
+def _keys(labels: Iterable[Any]) -> list[str]:
+    """Labels as text, without the spacing that a file does not keep."""
+    return [" ".join(str(x).split()) for x in labels]
+
+
+def whole(labels: Any) -> bool:
+    """Whether the labels are all integers."""
+    return all(isinstance(x, Integral) for x in labels)
+
+
+def _default(labels: Any) -> bool:
+    return all(isinstance(x, Integral) and x == k for k, x in enumerate(labels))
+
+
+def _matched(what: str, given: list[Any], asked: list[Any], places: Sequence[Any]) -> Array:
+    """The order that turns ``given`` into ``asked``, whose labels stand for ``places``."""
+    owners: dict[Any, Any] = {}
+    for label, place in zip(asked, places):
+        if owners.setdefault(label, place) != place and given != asked:
+            raise ValueError(
+                f"in {what}, the label {label!r:.40} stands for several places. {WAY_OUT}"
+            )
+    source, target = (sorted(range(len(x)), key=x.__getitem__) for x in (given, asked))
+    return np.array(source)[np.argsort(target)]
+
+
+def _shuffled(what: str, word: str) -> ValueError:
+    return ValueError(
+        f"{what} is labelled with integers that are out of order, and may or may not be "
+        f"the {word}s' numbers. If they are, put them in order. {WAY_OUT}"
+    )
+
+
+def _mismatch(
+    what: str, word: str, given: list[str], asked: list[str], known: set[str]
+) -> ValueError:
+    faults = []
+    for label in list(Counter(given) - Counter(asked))[:1]:
+        why = f"is another {word}'s name" if label in known else f"is no {word}'s name"
+        faults.append(f"its label {label!r:.40} {'is repeated' if label in asked else why}")
+    for label in list(Counter(asked) - Counter(given))[:1]:
+        faults.append(f"it lacks the {word} {label!r:.40}")
+    return ValueError(f"{what} does not match by name: {', and '.join(faults)}. {WAY_OUT}")

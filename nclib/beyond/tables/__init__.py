@@ -1,0 +1,197 @@
+"""Reading a user's matrix: file to rows of cells, rows to a table, cells to numbers."""
+
+import ast
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from nclib import validate
+from nclib.beyond.tables import formats, text
+from nclib.beyond.tables.cells import Question, Spelling
+from nclib.beyond.tables.layout import Layout
+from nclib.beyond.tables.table import Table
+from nclib.validate import Array
+
+__all__ = ["Table", "read_matrix", "read_table"]
+COUNTS = ("header", "labels", "skip_rows", "skip_footer")
+
+
+def read_matrix(
+    path: str | os.PathLike[str],
+    *,
+    header: bool | int | None = None,
+    labels: bool | int | None = None,
+    skip_rows: int | None = None,
+    skip_footer: int | None = None,
+    skip_columns: int | Iterable[int] = (),
+    keep_empty: bool | None = None,
+    keep_summaries: bool | None = None,
+    missing: str | float | Iterable[str | float] = (),
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    variable: str | None = None,
+) -> Array:
+    """Read a matrix from a text, Excel, NumPy, MatrixMarket or MATLAB file.
+
+    Titles, comments, a header and labels are left out; :func:`read_table` says which.
+    An option left at None is worked out from the file; where the file could be read in
+    two ways, the error names the options that settle it. Nothing is unpickled. The limit
+    is 100 MB (once unpacked) and 5 million cells.
+
+    Parameters
+    ----------
+    path
+        The file. Its format is told from its content.
+    header, labels
+        Whether the table has a first row of column names, and a first column of row names;
+        or exactly how many.
+    skip_rows, skip_footer
+        The number of lines above the table and its header, and of non-blank lines below it.
+    skip_columns
+        Columns to leave out, such as notes or totals, counted from 1 as in the messages.
+    keep_empty
+        Whether rows and columns with nothing in them are missing values or mere spacing.
+    keep_summaries
+        Whether lines that look like totals, means or notes belong to the matrix.
+    missing
+        Words or numbers that mean "missing", besides an empty cell, ``NA``, ``NaN``,
+        ``null``, ``?``, ``-`` and the like.
+    delimiter
+        The character between cells; ``" "`` means any run of white space.
+    decimal
+        ``"."`` or ``","``.
+    encoding
+        The text encoding, such as ``"cp1251"``.
+    sheet, variable
+        The name of the worksheet, or of the MATLAB variable.
+
+    Returns
+    -------
+    numpy.ndarray
+        Two-dimensional, of floats, with NaN for missing cells.
+
+    Raises
+    ------
+    ValueError
+        If the file is ambiguous, too large or not a matrix. A bad cell is named by its row
+        and column in the file, counted from 1.
+    """
+    options = dict(locals())
+    return read_table(options.pop("path"), options).values
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    options: Mapping[str, Any] | str | None = None,
+    **more: Any,
+) -> Table:
+    """As :func:`read_matrix`, with the names and an account of what was left out.
+
+    The options are keywords, or a dictionary, or the text of one in Python or JSON, which
+    is what papermill's ``-p`` makes of a dictionary.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "yields.csv")
+    ...     _ = path.write_text("plot;May;June\\nnorth;1,5;lost\\nsouth;2,25;4\\n")
+    ...     table = read_table(path, '{"missing": "lost"}')
+    >>> table.values.tolist(), table.row_names
+    ([[1.5, nan], [2.25, 4.0]], ['north', 'south'])
+    >>> table.left_out
+    {'row 1': 'header', 'column 1': 'labels'}
+    """
+    chosen, file = _checked(options, more), Path(path).expanduser()
+    try:
+        return _settle(formats.read_bytes(file), chosen)
+    except ValueError as error:
+        raise ValueError(f"{file.name}: {error}") from None
+
+
+def _settle(content: bytes, options: dict[str, Any]) -> Table:
+    """The table, or one error for all its questions, whose advice has been tried."""
+    asked: list[Question] = []
+    advice: dict[str, Any] = {}
+    while True:
+        try:
+            table = _read(content, SimpleNamespace(**options | advice))
+            break
+        except Question as question:
+            if len(asked) == 8 or question.advice.items() <= advice.items():
+                raise ValueError(f"{question}. Correct the file.") from None
+            asked.append(question.with_traceback(None))
+            advice |= question.advice
+    if not asked:
+        return table
+    listed = ", ".join(f"{name}={value!r}" for name, value in advice.items())
+    raise ValueError(
+        f"{'; '.join(map(str, asked))}. Pass {listed} for this result: {table.summary()} "
+        f"Otherwise: {'; '.join(dict.fromkeys(q.otherwise for q in asked))}."
+    )
+
+
+def _read(content: bytes, options: SimpleNamespace) -> Table:
+    spelling, skip = Spelling(options.missing), options.skip_rows or 0
+    if content.startswith(formats.WORKBOOKS):
+        rows, options.delimiter = formats.read_sheet(content, options.sheet)[skip:], None
+        return Layout(rows, spelling, options).table()
+    if content.startswith(formats.NPY):
+        values = formats.read_npy(content)
+    elif formats.MATLAB.match(content):
+        values = formats.read_matlab(content, options.variable)
+    elif formats.MARKET.match(lines := text.decode(content, options.encoding)) and not skip:
+        values = formats.read_market(lines)
+    else:
+        rows, options.delimiter = text.split(
+            lines, skip, options.delimiter, options.decimal, spelling
+        )
+        return Layout(rows, spelling, options).table()
+    if any(getattr(options, name) for name in (*COUNTS, "skip_columns")):
+        raise ValueError("this format is read whole: slice the array afterwards")
+    return Table(spelling.blank_out(values))
+
+
+def _checked(options: Any, more: dict[str, Any]) -> dict[str, Any]:
+    """All the options of :func:`read_matrix`, each valid."""
+    for parse in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError):
+            options = (
+                parse(options.strip() or "{}") if isinstance(options, str) else options
+            )
+    if not isinstance(options, Mapping | None):
+        raise ValueError(
+            f"""options={options!r}: it must be a dictionary, as in '{{"header": True}}'"""
+        )
+    defaults = read_matrix.__kwdefaults__ or {}
+    given = {**defaults, **(options or {}), **more}
+    for name, value in given.items():
+        if name not in defaults:
+            raise ValueError(
+                f"there is no option {name!r}: choose from {', '.join(defaults)}"
+            )
+        if name in ("header", "labels") and isinstance(value, bool | np.bool_):
+            given[name] = bool(value)
+        elif name in COUNTS and value is not None:
+            why = "" if "skip" in name else "or True or False"
+            given[name] = validate.integer(name, value, 0, 10**6, why)
+        elif name.startswith("keep_") and value not in (None, True, False):
+            raise ValueError(f"{name}={value!r}: it must be True, False or None")
+        elif name in ("missing", "skip_columns"):
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            given[name] = list(value) if several else [value]
+    if given["decimal"] not in (None, ".", ","):
+        raise ValueError(f"decimal={given['decimal']!r}: it must be '.', ',' or None")
+    mark = given["delimiter"] = "\t" if given["delimiter"] == r"\t" else given["delimiter"]
+    if mark is not None and not (isinstance(mark, str) and re.fullmatch(r'[^"\r\n]', mark)):
+        raise ValueError(f"delimiter={mark!r}: it must be one character, such as ';'")
+    return given

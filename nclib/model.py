@@ -1,0 +1,59 @@
+"""Prices and noise levels, and what a budget buys under them."""
+
+import math
+from dataclasses import dataclass
+
+from nclib import validate
+
+# Prices such as 0.2 * 1682 are not exact in binary; this much overspending is rounding.
+ROUNDING = 1e-12
+
+
+def affordable(budget: float, price: float, already: float = 0.0) -> int:
+    """How many items at ``price`` fit in ``budget`` once ``already`` has been spent."""
+    return max(0, math.floor((budget * (1 + ROUNDING) - already) / price))
+
+
+@dataclass(frozen=True)
+class TwoCostModel:
+    r"""The two ways to look at a matrix: precise entries and cheap, noisy columns.
+
+    The paper has :math:`p_c < m p_e` and :math:`\sigma_c > \sigma_e`. Neither is
+    required here, so that the other regimes can be explored.
+
+    Parameters
+    ----------
+    entry_cost
+        Price :math:`p_e` of one precise entry.
+    column_cost
+        Price :math:`p_c` of one whole noisy column.
+    sigma_e, sigma_c
+        Standard deviations (not variances) of the Gaussian noise on an entry, and on
+        each value of a column.
+
+    Examples
+    --------
+    >>> model = TwoCostModel(entry_cost=1, column_cost=16, sigma_e=0.1, sigma_c=0.22)
+    >>> model.rows_left((80, 60), budget=720, d=17)
+    7
+    >>> model.max_columns((80, 60), budget=720)
+    41
+    """
+
+    entry_cost: float
+    column_cost: float
+    sigma_e: float
+    sigma_c: float
+
+    def __post_init__(self) -> None:
+        for name in ("entry_cost", "column_cost", "sigma_e", "sigma_c"):
+            value = validate.number(name, getattr(self, name), positive="cost" in name)
+            object.__setattr__(self, name, value)
+
+    def rows_left(self, shape: tuple[int, int], budget: float, d: int) -> int:
+        """The number ``s`` of precise rows that ``budget`` buys after ``d`` columns."""
+        return affordable(budget, shape[1] * self.entry_cost, d * self.column_cost)
+
+    def max_columns(self, shape: tuple[int, int], budget: float) -> int:
+        """The largest ``d`` that leaves money for one row (0 if there is none)."""
+        return affordable(budget, self.column_cost, shape[1] * self.entry_cost)

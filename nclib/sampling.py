@@ -1,0 +1,138 @@
+"""How the methods split a budget and choose where to look."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nclib import validate
+from nclib.completion import Completion
+from nclib.model import affordable
+from nclib.oracle import BudgetError, Oracle
+from nclib.validate import Array
+
+
+def funds(oracle: Oracle) -> float:
+    """What a method may plan with: what is left, and what an earlier run has paid for."""
+    return oracle.remaining + oracle.prepaid.cost
+
+
+def named(oracle: Oracle, fit: Completion) -> Completion:
+    """The fit, with the names of the oracle's rows and columns."""
+    rows, columns = oracle.measurements.row_names, oracle.measurements.column_names
+    return replace(fit, row_names=rows, column_names=columns) if rows or columns else fit
+
+
+def patched(block: Array) -> Array:
+    """Columns or rows, with a stand-in for any value that an instrument failed to give.
+
+    The paper's methods need every value. The stand-in is the sum of the row's and the
+    column's effects, and never enters the record.
+    """
+    dead = np.isnan(block)
+    if dead.any():
+        centre = block[~dead].mean() if not dead.all() else 0.0
+        deviations = np.where(dead, 0.0, block - centre)
+        rows, columns = (
+            deviations.sum(axis) / np.maximum(np.sum(~dead, axis), 1) for axis in (1, 0)
+        )
+        block[dead] = (centre + rows[:, None] + columns)[dead]
+    return block
+
+
+def answered(oracle: Oracle, i: Array, j: Array) -> tuple[Array, Array, Array]:
+    """Buy some entries: the rows, columns and values of those that gave one."""
+    values = oracle.entries(i, j)
+    good = ~np.isnan(values)
+    if len(good) and not good.any() and not oracle.measurements.batches:
+        raise ValueError(
+            "the instrument gave no value for any entry: there is nothing to fit"
+        )
+    return i[good], j[good], values[good]
+
+
+def split_budget(oracle: Oracle, d: int, *, distinct: bool) -> int:
+    """Check ``d`` and return the number of rows that the rest of the budget buys.
+
+    ``distinct`` says that no column is bought twice, so that ``d`` cannot exceed ``n``.
+    """
+    model, budget, n = oracle.model, funds(oracle), oracle.shape[1]
+    most = model.max_columns(oracle.shape, budget)
+    if most == 0:
+        least = model.column_cost + n * model.entry_cost
+        raise BudgetError(
+            f"budget={budget:g} buys no row beside a column: it must be at least {least:g}"
+        )
+    why = f"with more columns, a budget of {budget:g} buys no row"
+    if distinct and n < most:
+        most, why = n, f"the matrix has {n} columns"
+    return model.rows_left(oracle.shape, budget, validate.integer("d", d, 1, most, why))
+
+
+def entries_left(oracle: Oracle) -> int:
+    """How many distinct entries the rest of the budget buys; at least one."""
+    count = affordable(oracle.remaining, oracle.model.entry_cost)
+    count += len(oracle.prepaid.entries[0])
+    if count == 0:
+        raise BudgetError(
+            f"budget={oracle.remaining:g} buys no entry: "
+            f"it must be at least {oracle.model.entry_cost:g}"
+        )
+    return min(count, oracle.shape[0] * oracle.shape[1])
+
+
+def buy_entries(
+    oracle: Oracle, count: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Buy ``count`` distinct entries uniformly at random: rows, columns and values."""
+    m, n = oracle.shape
+    held, skipped = (
+        i * n + j for i, j in (oracle.prepaid.entries, oracle.measurements.skipped)
+    )
+    i, j = np.divmod(_distinct(m * n, count, held, rng, skipped), n)
+    return answered(oracle, i, j)
+
+
+def buy_cross(
+    oracle: Oracle, d: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array, Array]:
+    """Buy ``d`` distinct columns and as many distinct rows as possible, all uniformly.
+
+    Returns the column indices, the columns, the row indices and the rows.
+    """
+    m, n = oracle.shape
+    s = min(split_budget(oracle, d, distinct=True), m)
+    held = oracle.prepaid
+    j = _distinct(n, d, held.columns, rng)
+    i = _distinct(m, s, held.entries[0], rng)
+    return j, patched(oracle.columns(j)), i, patched(oracle.rows(i))
+
+
+def _distinct(
+    size: int, count: int, held: Array, rng: np.random.Generator, free: ArrayLike = ()
+) -> Array:
+    """A uniform sample, into which those that a resumed oracle has paid for are swapped.
+
+    They take the places of others that would have to be paid for, so not of ``free`` ones.
+    """
+    drawn = rng.choice(size, count, replace=False)
+    if len(held):
+        missed = np.setdiff1d(held, drawn)
+        spare = np.flatnonzero(~np.isin(drawn, held) & ~np.isin(drawn, free))
+        drawn[spare[: len(missed)]] = missed[: len(spare)]
+    return drawn
+
+
+def shrunk_leverage(C: Array) -> Array:
+    """Row probabilities: half the normalised leverage scores of ``C``, half uniform."""
+    eigenvalues, V = np.linalg.eigh(C.T @ C)
+    if eigenvalues[0] > 1e-10 * eigenvalues[-1]:
+        # Much faster than a QR of a tall matrix, and it needs no second copy of it.
+        whiten = V / np.sqrt(eigenvalues)
+        pieces: Iterable[Array] = (C[k : k + 4096] @ whiten for k in range(0, len(C), 4096))
+    else:
+        U, sigma, _ = np.linalg.svd(C, full_matrices=False)
+        pieces = [U[:, sigma >= sigma[0] * max(C.shape) * np.finfo(float).eps]]
+    leverage = np.concatenate([np.einsum("ik,ik->i", U, U) for U in pieces])
+    return 0.5 * leverage / leverage.sum() + 0.5 / len(C)

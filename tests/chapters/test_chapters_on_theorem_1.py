@@ -1,0 +1,171 @@
+"""The visible functions of chapters 7, 8, 22 and 23, on cases whose answers are known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import ks_2samp
+
+import nclib
+from tests.support.chapters import functions
+from tests.support.theorem_1 import Guarantee, MatrixFacts
+
+seven, eight, printed, readings = map(functions, ["07", "08", "22", "23"])
+ONES, DELTA = np.ones((2, 2)), 1 / np.e
+TINY = dict(eps=0.5, delta=DELTA, d=10, s=617, sigma_c=0.1, sigma_e=0)
+BOARD = np.add.outer(np.arange(40), np.arange(6)) % 2.0
+
+
+def test_the_hypotheses_by_hand():
+    assert seven.least_columns(ONES, 0.1, 0.5, DELTA) == 10
+    assert seven.least_rows(10, 0.5, DELTA) == 617
+    assert seven.least_columns(np.diag([2.0, 1]), 1, 0.5, 0.25) == 8 * 25 / 16 * 4 * 2 * 4
+    assert (
+        seven.least_columns(BOARD, 1.4, 0.25, 0.1) == 208
+    )  # chapters 22 and 23 quote these
+    assert seven.least_rows(208, 0.25, 0.1) == 110_181
+
+
+@pytest.mark.parametrize("theorem", [seven.theorem_1, seven.sharper_guarantee])
+def test_a_run_that_misses_a_hypothesis_is_not_counted(theorem):
+    assert theorem(ONES, ONES, 0, **TINY)[2]
+    for change in dict(d=9), dict(s=616), dict(sigma_c=1):
+        assert not theorem(ONES, ONES, 0, **TINY | change)[2]
+
+
+def test_both_bounds_by_hand():
+    assert seven.theorem_1(ONES, 0 * ONES, 0, **TINY)[:2] == pytest.approx((4, 162))
+    sharper = seven.sharper_guarantee(ONES, 3 * ONES, 0, **TINY)
+    assert sharper[:2] == pytest.approx((16, 3 / 4 + 1200 / 617))
+    A, sizes = np.ones((37, 1)), dict(d=4, s=960, sigma_c=2, sigma_e=1)  # so g = 1
+    gamma, nu = 6 * (6 / (1.5 * 4 + 6)) ** 2, 37
+    right = seven.theorem_1(A, A, 6, 0.5, 0.5, **sizes)[1]
+    assert right == pytest.approx((gamma + 40.5) * 37 + 6 * nu)
+    for ridge, rho in (333, 1 / 4), (1e9, 1):  # m_delta sigma_c^2 is 333
+        right = seven.sharper_guarantee(A, A, ridge, 0.5, 0.5, **sizes)[1]
+        assert right == pytest.approx((2.5 * rho + 1) * 37)
+
+
+@pytest.mark.parametrize("d, s, ridge", [(4, 30, 2), (15, 8, 0.5)])
+def test_counted_rows_plain_rows_and_the_library_agree_in_distribution(d, s, ridge):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((12, 2)) @ rng.standard_normal((2, 5))
+    model, sizes = nclib.TwoCostModel(1, 5, 1, 0.3), dict(d=d, s=s, sigma_c=0.3, sigma_e=1)
+
+    def errors(fit):
+        return [np.sum((A - fit()) ** 2) for _ in range(1500)]
+
+    def library():
+        oracle = nclib.Oracle(A, model, 5 * (d + s), rng)
+        return nclib.noisy_cur(oracle, d, ridge=ridge, rng=rng).to_dense()
+
+    plain = errors(lambda: seven.algorithm_1(A, ridge, rng, **sizes))
+    counted = errors(lambda: seven.counted_fit(seven.counted_run(A, rng, **sizes), ridge))
+    assert ks_2samp(plain, counted).pvalue > 0.001
+    assert ks_2samp(plain, errors(library)).pvalue > 0.001
+    assert ks_2samp(plain, 1.15 * np.array(counted)).pvalue < 0.001
+
+
+def test_the_five_steps_measure_the_proofs_own_quantities():
+    rng, sizes = np.random.default_rng(0), dict(d=9, s=500, sigma_c=0.3, sigma_e=0.2)
+    run = seven.counted_run(BOARD, rng, **sizes)
+    steps = seven.five_steps(BOARD, run, 2, 0.25, 0.1, **sizes)
+    C, X0 = run.C + run.E_c, np.linalg.pinv(run.C, rtol=1e-10) @ BOARD
+    ideal = C @ np.linalg.solve(C.T @ C + 2 * np.eye(9), C.T @ BOARD)
+    D = (run.H + np.diag(2 / run.Sigma**2)) @ run.U.T @ (seven.counted_fit(run, 2) - ideal)
+    sizes = [np.sum(x**2) for x in (X0, run.E_c @ X0, BOARD - ideal, D)]
+    assert [steps[k][0] for k in (0, 1, 2, 4)] == pytest.approx(sizes)
+    m_delta = 1.21 * 40 * 0.09
+    rights = [7.5 / m_delta, m_delta * sizes[0], 7.5 * (1 + 2 / m_delta)]
+    assert [step[1] for step in steps[:3]] == pytest.approx(rights)
+    assert steps[3][:2] == pytest.approx(
+        (0.75, 1 / np.linalg.norm(np.linalg.inv(run.H), 2))
+    )
+    assert steps[4][1] == pytest.approx(0.36 * (sizes[2] + 240 * 0.04))
+
+
+def test_only_fresh_noise_averages_away():
+    left, right = eight.equation_1(100, 100, 0.05, 0.2, 0.5, 0.1, np.random.default_rng(0))
+    assert [left["shared"], left["rescaled"]] == pytest.approx([0.01, 0.01], rel=0.05)
+    A = np.ones((100, 100))
+    d = seven.least_columns(A, 0.5, 0.05, 0.2)
+    s = seven.least_rows(d, 0.05, 0.2)
+    assert left["fresh"] == pytest.approx(0.01 * 100 / s, rel=0.05)
+    bound = seven.sharper_guarantee(A, A, 0, 0.05, 0.2, d, s, 0.5, 0.1)[1]
+    assert right == pytest.approx(bound / A.size)
+
+
+def test_equation_2_by_hand():
+    A = np.diag([3.0, 1])
+    assert eight.equation_2(np.eye(2), 2) == pytest.approx((2, 2))
+    assert eight.equation_2(A, 2) == pytest.approx((2, 18))
+    assert eight.second_line(A, 2) == pytest.approx((2, 10))
+
+
+def test_facts_agree_with_a_sparse_svd():
+    A = np.random.default_rng(0).standard_normal((9, 6))
+    ours, theirs = eight.facts(A, 3), MatrixFacts.of(A, rank=3)
+    for name in "beta", "kappa", "sigma_r", "c":
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name))
+
+
+def test_no_purchase_is_cheaper_than_the_cheapest_listed():
+    """Against a search over eps, d and s with a second form of the sharper bound."""
+    A = nclib.datasets.synthetic(rng=0)
+    listed = eight.purchases(eight.facts(A, 4), 0.05**0.5, 0.1)["sharper"]
+    ratio, d, s = eight.cost_ratio(*listed, 80, 60, 4, 0.2)
+    assert ratio == pytest.approx((16 * d + 60 * s) / (560 * np.log(140)))
+    facts, costs = MatrixFacts.of(A, 4), []
+    for eps in np.linspace(0.3, 0.95, 131):
+        least = Guarantee.cheapest(
+            facts, eps=eps, delta=0.2, sigma_e=0.1, sigma_c=0.05**0.5
+        )
+        for more in np.geomspace(1, 4, 30):
+            one = replace(least, s=int(least.s * more))
+            if one.bound(repaired=True) <= facts.energy / 2:
+                costs.append(16 * one.d + 60 * one.s)
+    assert 1 - 1e-3 <= min(costs) / (16 * d + 60 * s) <= 1.02
+
+
+def test_the_practical_purchase_keeps_chapter_17s_promise_and_beats_the_rival():
+    ratio, d, s = eight.on_ones(7200, 100, 0.2)["practical"]
+
+    def zeta(d, s):
+        return functions("17").promise(7200, 100, d, s, 1, 1, 0, 0.1, 1e-4)[1] / 720_000
+
+    assert zeta(d, s) <= 0.49 / 2 < min(zeta(d - 1, s), zeta(d, s - 1))
+    assert ratio == pytest.approx(0.79, abs=0.005)
+
+
+def test_each_printed_step_by_hand():
+    A, w, E = np.ones((2, 1)), np.array([[3.0], [2]]), np.array([[1.0], [2]])
+    steps = printed.printed_steps(A, np.eye(2, 1), w, E, 8, 1, 0.5, 2, 0.5)
+    T2 = 6 / 2.5**2  # the fit is 6/4, and g sigma_c^2 is 1, as the singular value is
+    expected = [
+        (1.25, 1 + T2 + 88 + 16),
+        (1, 1),
+        (T2, 2 * T2),
+        (3, 0.5),
+        (88, 12),
+        (16, 80),
+    ]
+    assert np.array([*steps.values()]) == pytest.approx(np.array(expected))
+
+
+def test_the_comparison_by_hand():
+    left, right, valid = readings.comparison(100, 1, 1, 10, 0, 0, 0.5, DELTA)
+    assert left == pytest.approx((1.5 + 1200 / (0.375**2 * 617)) * 5000 / 8)
+    assert (right, valid) == (202_500, True)
+    # With y = 10 - 6 and a ridge of 2, the second entry of rho is 1/81.
+    wide = readings.any_reading(16, 2, 1, 81, 101, 1e18, 0.5, 2, 0.5, 0.5)
+    assert wide == pytest.approx(1.5 + 640)
+
+
+@pytest.mark.parametrize("shrinks", [1, 2])
+def test_each_readings_noise_has_the_variance_claimed(shrinks):
+    """With more columns than rows, the fit copies the mean of each row."""
+    A, rng = np.ones((10, 400)), np.random.default_rng(0)
+    sizes = dict(d=40, s=10**6, sigma_e=0.5, ridge=1e-9, eps=0.25, delta=0.1)
+    for noise, variance in dict(fresh=0.25e-5, shared=0.25, rescaled=0.25).items():
+        left = readings.reading(A, shrinks, noise, rng, **sizes)[0]
+        assert left / A.size == pytest.approx(variance, rel=0.08)

@@ -1,0 +1,77 @@
+"""What the page runs must need no package but NumPy."""
+
+import subprocess
+import sys
+
+import pytest
+import seaborn
+
+from ncbook.build.execute import child_environment
+from nclib import page
+
+BLOCK = """
+import sys
+
+class Only:
+    def find_spec(self, name, path=None, target=None):
+        ours = {"numpy", "nclib", "ncbook", *sys.stdlib_module_names}
+        if name.partition(".")[0] not in ours and not name.startswith("_sysconfigdata"):
+            raise ModuleNotFoundError(name, name=name)
+
+sys.meta_path.insert(0, Only())
+import numpy as np
+import nclib
+
+A = nclib.datasets.synthetic(shape=(30, 20), rank=2, rng=0)
+model = nclib.TwoCostModel(1, 6, 0.1, 0.2)
+
+def good(method, **options):
+    fit = method(nclib.Oracle(A, model, 300, rng=0), rng=1, **options)
+    assert fit.squared_error(A) < A.var() * A.size / 2
+    return fit
+"""
+PARTS = {
+    "the algorithm": "good(nclib.noisy_cur, d=10), good(nclib.noisy_cur_uniform, d=10)",
+    "the plan": "assert 2 < nclib.plan(A.shape, [120, 15], model, 300).d < 50",
+    "the Bayesian methods": """
+good(nclib.bayes_cross, d=10), good(nclib.bayes_entries)
+assert good(nclib.bayes_aimed).draws(3).shape == (3, 30, 20)
+""",
+    "the measurements file": """
+record = nclib.Measurements.from_table([[1, None], [2, 4]], model, row_names=["a", "b"])
+record.save("lab.csv", nclib.suggest(record, 1, rng=0))
+again = nclib.Measurements.load("lab.csv")
+assert again.waiting == 1 and nclib.complete(again, rng=0).row_names == ["a", "b"]
+""",
+    "the checks": """
+from ncbook import checks, lab
+
+for label, exercise in checks.EXERCISES.items():
+    assert checks.feedback(label, lambda *x: exercise.solution(*x)).correct, label
+    assert not checks.feedback(label, lambda *arguments: -7).correct, label
+zero = lab.standings({"zero": lambda oracle, rng: np.zeros(oracle.shape)}, 2)
+assert np.allclose(zero["mean error, %"], 100)
+""",
+}
+
+
+def run(code, folder):
+    command = [sys.executable, "-c", BLOCK + code]
+    options = dict(cwd=folder, env=child_environment(), capture_output=True, text=True)
+    return subprocess.run(command, **options).stderr
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_with_every_other_package_blocked(part, tmp_path):
+    if sys.platform == "win32" and part == "the measurements file":
+        pytest.skip("Windows locks a file with filelock")
+    assert "Traceback" not in (said := run(PARTS[part], tmp_path)), said
+
+
+def test_the_block_is_real(tmp_path):
+    said = run("good(nclib.nuclear_all)", tmp_path)
+    assert "ModuleNotFoundError: scipy" in said
+
+
+def test_the_palette_is_seaborns():
+    assert list(seaborn.color_palette("colorblind").as_hex()) == page.PALETTE

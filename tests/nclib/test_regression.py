@@ -1,0 +1,133 @@
+"""NoisyCUR and CUR+, against the formulas written out and brute-force cross-validation."""
+
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import nclib
+from nclib.baselines import curplus
+from nclib.ridge import RidgePath
+from nclib.sampling import shrunk_leverage
+
+MODEL = nclib.TwoCostModel(1, 4, 0.1, 0.4)
+RIDGES = np.geomspace(1e-2, 1e3, 16)
+
+
+def ridge(W, Y, penalty):
+    return np.linalg.solve(W.T @ W + penalty * np.eye(W.shape[1]), W.T @ Y)
+
+
+def recorded(seed, budget):
+    """An oracle over a 20 x 15 matrix, and the list of what it has sold."""
+    rng, sold = np.random.default_rng(seed), []
+    A = rng.normal(size=(20, 2)) @ rng.normal(size=(2, 15))
+
+    def sell(block, sigma):
+        sold.append(block + rng.normal(0, sigma, block.shape))
+        return sold[-1]
+
+    instrument = SimpleNamespace(
+        shape=A.shape,
+        columns=lambda j: sell(A[:, j], 0.4),
+        rows=lambda i: sell(A[i], 0.1),
+        entries=None,
+    )
+    return nclib.Oracle.from_instrument(instrument, MODEL, budget), sold
+
+
+@pytest.mark.parametrize(
+    "shape, rank", [((12, 5), 5), ((5, 12), 5), ((9, 9), 9), ((12, 6), 3)]
+)
+@pytest.mark.parametrize("shifted", [False, True])
+def test_leave_one_out_agrees_with_refitting(shape, rank, shifted):
+    rng = np.random.default_rng(0)
+    W = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
+    Y, test = rng.normal(size=(shape[0], 7)), W + shifted * rng.normal(size=shape)
+    refitted = [
+        sum(
+            np.sum((test[i] @ ridge(np.delete(W, i, 0), np.delete(Y, i, 0), x) - Y[i]) ** 2)
+            for i in range(len(W))
+        )
+        for x in RIDGES
+    ]
+    fast = RidgePath(W, Y).leave_one_out(RIDGES, test if shifted else None)
+    assert_allclose(fast, refitted, rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_algorithm_1_holds_out_all_copies_of_a_row(seed):
+    oracle, sold = recorded(seed, 6 * 4 + 14 * 15)
+    fit = nclib.noisy_cur(oracle, 6, ridge=RIDGES, rng=seed)
+    (C, R), i = sold, fit.chosen["rows"]
+    assert len(set(i)) < len(i) == 14
+    p = np.diag(C @ np.linalg.pinv(C)) / 12 + 1 / 40
+    W, Y = (M / np.sqrt(14 * p[i, None]) for M in (C[i], R))
+
+    def held_out(x):
+        fits = {k: ridge(W[i != k], Y[i != k], x) for k in set(i)}
+        return sum(np.sum((W[i == k] @ X - Y[i == k]) ** 2) for k, X in fits.items())
+
+    assert fit.chosen["ridge"] == min(RIDGES, key=held_out)
+    assert_allclose(fit.to_dense(), C @ ridge(W, Y, fit.chosen["ridge"]), atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_variant_predicts_a_held_out_row_from_its_noisy_values(seed):
+    oracle, sold = recorded(seed, 6 * 4 + 9 * 15)
+    fit = nclib.noisy_cur_uniform(oracle, 6, ridge=RIDGES, rng=seed)
+    (C, R), i, j = sold, fit.chosen["rows"], fit.chosen["columns"]
+    assert (len(set(i)), len(set(j))) == (9, 6)
+
+    def held_out(x):
+        fits = [ridge(R[i != k][:, j], R[i != k], x) for k in i]
+        return sum(np.sum((C[k] @ X - row) ** 2) for k, X, row in zip(i, fits, R))
+
+    assert fit.chosen["ridge"] == min(RIDGES, key=held_out)
+    C[i] = R[:, j]
+    assert_allclose(fit.to_dense(), C @ ridge(R[:, j], R, fit.chosen["ridge"]), atol=1e-9)
+
+
+@pytest.mark.parametrize("rank", [2, 5])
+def test_shrunk_leverage_is_the_diagonal_of_the_projector(rank):
+    rng = np.random.default_rng(0)
+    C = rng.normal(size=(30, rank)) @ rng.normal(size=(rank, 5))
+    expected = np.diag(C @ np.linalg.pinv(C, rcond=1e-10)) / (2 * rank) + 1 / 60
+    assert_allclose(shrunk_leverage(C), expected)
+
+
+@pytest.mark.parametrize(
+    "method", [nclib.noisy_cur, nclib.noisy_cur_uniform, nclib.cur_plus]
+)
+@pytest.mark.parametrize("shape", [(60, 30), (30, 60)])
+def test_recovery_is_exact_without_noise(method, shape):
+    A = nclib.datasets.synthetic(shape=shape, rank=3, rng=0)
+    fit = method(nclib.Oracle(A, nclib.TwoCostModel(1, 4, 0, 0), 700), 10, rng=0)
+    assert fit.squared_error(A) < 1e-8 * np.sum(A**2)
+
+
+def test_the_core_of_cur_plus_is_ridge_regression_on_the_full_design():
+    rng = np.random.default_rng(0)
+    U, V, y = rng.normal(size=(9, 3)), rng.normal(size=(8, 3)), rng.normal(size=40)
+    i, j = np.divmod(rng.choice(72, 40, replace=False), 8)
+    design = np.array([np.kron(U[a], V[b]) for a, b in zip(i, j)])
+    grams, moments = curplus._by_column(U, i, j, y, len(V))
+    gram, moment = curplus._gram(grams, V), moments.T @ V
+    assert_allclose(gram, design.T @ design)
+    assert_allclose(moment.ravel(), design.T @ y)
+    score, x = curplus._ridge_by_gcv(gram, moment, y)
+    hat = design @ ridge(design, np.eye(40), x)
+    assert score == pytest.approx(np.sum((y - hat @ y) ** 2) / (40 - np.trace(hat)) ** 2)
+
+
+def test_a_matrix_given_as_factors_is_never_formed():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(20_000, 3)), rng.normal(size=(3, 5000))
+    tracemalloc.start()
+    fit = nclib.noisy_cur(nclib.Oracle(A, MODEL, 20 * 4 + 60 * 5000, rng), 20, rng=rng)
+    error, peak = fit.squared_error(A), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 20_000 * 5000 / 20
+    assert error < 0.05 * 3 * 20_000 * 5000
