@@ -10,7 +10,7 @@ import scipy.linalg  # noqa: F401 (loaded now, so that its BLAS threads are capp
 
 import nclib
 from nclib.baselines.admm import Ball, Solver, tolerance
-from nclib.baselines.nuclear_cross import solve_cross
+from nclib.baselines.nuclear_split import solve_cross
 from nclib.experiments import paper_setting, sweep
 from nclib.sampling import buy_cross, buy_entries
 from tests.support.cvxpy_reference import min_nuclear_norm_cvxpy

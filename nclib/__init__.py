@@ -15,17 +15,29 @@ matrix completion", arXiv:2104.08026. Its part of the library reads in this orde
 Whatever the book adds to the paper is in ``beyond``, which is loaded when it is first used.
 """
 
+from typing import TYPE_CHECKING
+
 from nclib import _lazy, datasets
 from nclib.baselines.admm import min_nuclear_norm
 from nclib.baselines.curplus import cur_plus
 from nclib.baselines.nuclear import chen, nuclear_all, overall_mean
-from nclib.baselines.nuclear_cross import nuclear_split
+from nclib.baselines.nuclear_split import nuclear_split
 from nclib.completion import Completion, ConvergenceWarning, InstrumentWarning
-from nclib.model import TwoCostModel
+from nclib.model import Order, TwoCostModel
 from nclib.noisycur import noisy_cur, noisy_cur_uniform
 from nclib.oracle import BudgetError, Oracle
 
 __version__ = "0.3.0"
+
+if TYPE_CHECKING:  # for editors and type checkers
+    from nclib.beyond.bayes.fit import complete
+    from nclib.beyond.bayes.methods import bayes_aimed, bayes_cross, bayes_entries
+    from nclib.beyond.bayes.purchase import suggest
+    from nclib.beyond.planning.formula import predicted_error
+    from nclib.beyond.planning.pilot import pilot_spectrum
+    from nclib.beyond.planning.search import Plan, PlanWarning, plan
+    from nclib.beyond.records.measurements import Measurements
+    from nclib.beyond.tables import Table, read_matrix, read_table
 
 __getattr__, __dir__ = _lazy.exports(
     __name__,
@@ -37,7 +49,6 @@ __getattr__, __dir__ = _lazy.exports(
         "nclib.beyond.planning.pilot": ["pilot_spectrum"],
         "nclib.beyond.planning.search": ["Plan", "PlanWarning", "plan"],
         "nclib.beyond.records.measurements": ["Measurements"],
-        "nclib.beyond.records.readings": ["Order"],
         "nclib.beyond.tables": ["Table", "read_matrix", "read_table"],
     },
 )

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib import validate
-from nclib.beyond import labels
 from nclib.validate import Array, Seed
 
 if TYPE_CHECKING:
@@ -61,8 +60,12 @@ class Completion:
             raise ValueError(
                 f"factors have shapes {left} and {right}: need (m, k) and (k, n)"
             )
-        for name, size in zip(("row_names", "column_names"), self.shape):
-            object.__setattr__(self, name, labels.checked(name, getattr(self, name), size))
+        if self.row_names is not None or self.column_names is not None:
+            from nclib.beyond import labels
+
+            for name, size in zip(("row_names", "column_names"), self.shape):
+                names = labels.checked(name, getattr(self, name), size)
+                object.__setattr__(self, name, names)
 
     @classmethod
     def from_dense(cls, A: Array, chosen: dict[str, Any] | None = None) -> "Completion":
@@ -84,6 +87,8 @@ class Completion:
     def to_frame(self, *, std: bool = False) -> "pd.DataFrame":
         """The estimate, or with ``std`` its standard errors, labelled with the names."""
         import pandas as pd
+
+        from nclib.beyond import labels
 
         rows, columns = map(labels.index, (self.row_names, self.column_names))
         return pd.DataFrame(self.std() if std else self.to_dense(), rows, columns)
@@ -129,14 +134,19 @@ class Completion:
         truth = as_matrix(A)
         if truth.shape != self.shape:
             raise ValueError(f"A has shape {truth.shape}: it must be {self.shape}")
-        i, j = (axis.order("A", x) for axis, x in zip(labels.axes(self), labels.of(A)))
+        i: Array | slice = slice(None)
+        j: Array | slice = slice(None)
+        if has_labels(A):
+            from nclib.beyond import labels
+
+            i, j = (axis.order("A", x) for axis, x in zip(labels.axes(self), labels.of(A)))
         if isinstance(truth, Completion):
             left, right = truth.left[i], truth.right[:, j]
             # The difference is [L, -L'] [R; R'], and an orthogonal factor keeps its norm.
             stacked = np.vstack([self.right, -right])
             triangle = np.asarray(np.linalg.qr(stacked.T, mode="r"))
             k = len(self.right)
-            pieces = [slice(i, i + 4096) for i in range(0, len(self.left), 4096)]
+            pieces = [slice(top, top + 4096) for top in range(0, len(self.left), 4096)]
             differences = (
                 self.left[rows] @ triangle[:, :k].T + left[rows] @ triangle[:, k:].T
                 for rows in pieces
@@ -164,3 +174,12 @@ def as_matrix(A: Matrix) -> Array | Completion:
             validate.matrix("left", pair[0]), validate.matrix("right", pair[1])
         )
     return validate.matrix("A", pair)
+
+
+def has_labels(A: Any) -> bool:
+    """Whether ``A``, or a factor of it, has names or is an object of pandas."""
+    if isinstance(A, tuple) and len(A) == 2:
+        return any(map(has_labels, A))
+    return any(
+        getattr(A, x, None) is not None for x in ("iloc", "row_names", "column_names")
+    )

@@ -1,4 +1,9 @@
-"""Ridge regression with many targets, and leave-one-out errors along a whole path."""
+"""Ridge regression with many targets, and leave-one-out errors along a whole path.
+
+For W (s x d) and Y (s x n), one SVD  W = U diag(sigma) V'  serves every ridge:
+
+    argmin |Y - W X|^2 + ridge |X|^2  =  V diag(sigma / (sigma^2 + ridge)) U' Y.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +23,7 @@ def check_ridge(ridge: Ridge) -> Array | None:
             f"ridge={ridge!r}: it must be 'cv', a number >= 0 or a list of numbers"
         )
     if (
-        isinstance(ridge, np.ndarray)
+        type(ridge) is np.ndarray
         and ridge.dtype == float
         and 0 < ridge.min() <= ridge.max() < np.inf
     ):
@@ -61,9 +66,8 @@ class RidgePath:
 
     def grid(self) -> Array:
         """200 candidates that follow the scale of ``W``."""
-        return np.geomspace(1e-10, 1.0, 200) * (
-            self.sigma[0] ** 2 if self.sigma.size else 1.0
-        )
+        largest = self.sigma[0] ** 2 if self.sigma.size else 1.0
+        return np.geomspace(1e-10, 1.0, 200) * largest
 
     def leave_one_out(self, ridges: Array, W_test: Array | None = None) -> Array:
         """For each ridge, the summed squared error of predicting each row from the others.

@@ -1,13 +1,16 @@
-"""How the methods split a budget and choose where to look."""
+"""How the methods split a budget and choose where to look.
+
+After d columns, a budget B buys  s = floor((B - d p_c) / (n p_e))  rows. Algorithm 1 draws
+them by shrunk leverage:  p[i] = |U[i]|^2 / (2 |U|^2) + 1 / (2 m),  where U is an
+orthonormal basis of the noisy columns.
+"""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib import validate
-from nclib.completion import Completion
 from nclib.model import affordable
 from nclib.oracle import BudgetError, Oracle
 from nclib.validate import Array
@@ -16,12 +19,6 @@ from nclib.validate import Array
 def funds(oracle: Oracle) -> float:
     """What a method may plan with: what is left, and what an earlier run has paid for."""
     return oracle.remaining + oracle.prepaid.cost
-
-
-def named(oracle: Oracle, fit: Completion) -> Completion:
-    """The fit, with the names of the oracle's rows and columns."""
-    rows, columns = oracle.measurements.row_names, oracle.measurements.column_names
-    return replace(fit, row_names=rows, column_names=columns) if rows or columns else fit
 
 
 def patched(block: Array) -> Array:
@@ -87,9 +84,11 @@ def buy_entries(
 ) -> tuple[Array, Array, Array]:
     """Buy ``count`` distinct entries uniformly at random: rows, columns and values."""
     m, n = oracle.shape
-    held, skipped = (
-        i * n + j for i, j in (oracle.prepaid.entries, oracle.measurements.skipped)
-    )
+    i, j = oracle.prepaid.entries
+    held, skipped = i * n + j, np.empty(0)
+    if len(held):
+        i, j = oracle.measurements.skipped
+        skipped = i * n + j
     i, j = np.divmod(_distinct(m * n, count, held, rng, skipped), n)
     return answered(oracle, i, j)
 

@@ -1,4 +1,9 @@
-"""The user's cache folder, and a store whose entries are whole or absent."""
+"""The user's cache folder, and a store whose entries are whole or absent.
+
+An entry is filed under the source of nclib that is on disk. That is the code which is
+running only for as long as no file has changed since ``import nclib``, so after an edit
+this process neither reads nor writes an entry.
+"""
 
 import hashlib
 import os
@@ -36,14 +41,27 @@ def code_digest() -> str:
     """A fingerprint of every line of nclib, and of the versions of its numerics."""
     from importlib.metadata import version
 
-    return digest(_SOURCES, version("numpy"), version("scipy"))
+    files = sorted(PACKAGE.rglob("*.py"))
+    sources = [(x.relative_to(PACKAGE).as_posix(), x.read_bytes()) for x in files]
+    return digest(sources, version("numpy"), version("scipy"))
 
 
-# Read at import, so that it describes the code that is loaded, whatever is edited later.
-_SOURCES = [
-    (path.relative_to(PACKAGE).as_posix(), checksum(path.read_bytes()))
-    for path in sorted(PACKAGE.rglob("*.py"))
-]
+def _stamp(path: Path) -> tuple[int, int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+_SOURCES = {path: _stamp(path) for path in sorted(PACKAGE.rglob("*.py"))}
+
+
+def running_code() -> str | None:
+    """:func:`code_digest`, or None if nclib has been edited since it was imported."""
+    code = code_digest()  # read first, so that the stamps vouch for it
+    try:
+        unchanged = all(_stamp(path) == stamp for path, stamp in _SOURCES.items())
+    except OSError:
+        return None
+    return code if unchanged else None
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -64,20 +82,21 @@ def entry(key: str) -> Path:
 
 
 def load(path: Path) -> Any:
-    """The value stored at ``path``, or None if it is missing or damaged."""
+    """The value stored at ``path``, or None if it is missing, damaged or in doubt."""
     try:
         content = path.read_bytes()
     except OSError:
         return None
     expected, body = content[:32], content[32:]
-    return pickle.loads(body) if checksum(body) == expected else None
+    return pickle.loads(body) if checksum(body) == expected and running_code() else None
 
 
 def store(path: Path, value: Any) -> None:
     """Keep ``value`` at ``path`` if possible; a read-only or full disk is not an error."""
     body = pickle.dumps(value)
-    with suppress(OSError):
-        write_whole(path, checksum(body) + body)
+    if running_code():
+        with suppress(OSError):
+            write_whole(path, checksum(body) + body)
 
 
 def remembered(key: str, compute: Callable[[], T]) -> T:

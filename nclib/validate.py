@@ -139,5 +139,13 @@ def indices(name: str, value: ArrayLike, size: int) -> Array:
     return np.array(given, dtype=np.intp)
 
 
+def entries(i: ArrayLike, j: ArrayLike, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """Return the rows and the columns of some entries, as two vectors of integers."""
+    i, j = indices("row", i, shape[0]), indices("column", j, shape[1])
+    if len(i) != len(j):
+        raise ValueError(f"{len(i)} rows and {len(j)} columns: entries need one of each")
+    return i, j
+
+
 def _shown(value: Any) -> str:
     return repr(value.item() if isinstance(value, np.generic) else value)

@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from nclib.experiments.progress import REPORT
+REPORT = "_NCLIB_REPORT"
 
 
 def python_m(module: str) -> list[str]:

@@ -1,1 +1,1 @@
-"""Completion methods. Each takes an oracle and returns a completion."""
+"""What the paper compares NoisyCUR with, and the solver that three of those share."""

@@ -1,4 +1,10 @@
-"""Least nuclear norm subject to staying near the observations, by ADMM."""
+"""Least nuclear norm subject to staying near the observations y, by ADMM:
+
+    minimise |Z|_*  subject to  |Z[cells_k] - y_k| <= radius_k  for each set of cells k.
+
+Reference: Eckstein and Bertsekas (1992), "On the Douglas-Rachford splitting method and the
+proximal point algorithm for maximal monotone operators".
+"""
 
 import math
 import warnings

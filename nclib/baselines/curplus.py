@@ -1,12 +1,18 @@
-"""CUR+: noisy columns and rows give two subspaces, and precise entries link them."""
+"""CUR+: noisy columns and rows give two subspaces, and precise entries link them.
+
+U (m x k) and V (n x k) are the leading directions of the columns and of the rows. The
+estimate is  U core V',  where for the entries y at the cells (i, j),
+
+    core = argmin sum (y - U[i] core V[j]')^2 + ridge |core|^2.
+"""
 
 import numpy as np
 
 from nclib import validate
 from nclib.completion import Completion
 from nclib.model import affordable
-from nclib.oracle import BudgetError, Oracle
-from nclib.sampling import buy_entries, entries_left, funds, named, patched
+from nclib.oracle import BudgetError, Oracle, named
+from nclib.sampling import buy_entries, entries_left, funds, patched
 from nclib.validate import Array, Seed
 
 RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 32, 40)
@@ -32,6 +38,11 @@ def cur_plus(
     rank
         How many directions to keep. With ``"cv"`` it is chosen, up to 40, by generalised
         cross-validation on the purchased entries, as the ridge always is.
+
+    References
+    ----------
+    Xu, Jin and Zhou (2015), "CUR algorithm for partially observed matrices". The paper's
+    section 4.2 adapts it, with no cut and no ridge.
     """
     m, n = oracle.shape
     model, budget = oracle.model, funds(oracle)
@@ -68,12 +79,9 @@ def cur_plus(
         fit = _ridge_by_gcv(candidate, moment[:size, :size], y)
         if fit[0] < 0.985 * score:  # a larger core must earn its place
             (score, ridge), k, gram = fit, size, candidate
-    core = np.linalg.solve(gram + ridge * np.eye(k * k), moment[:k, :k].ravel()).reshape(
-        k, k
-    )
-    return named(
-        oracle, Completion(U[:, :k] @ core, V[:, :k].T, {"d": d, "rank": k, "ridge": ridge})
-    )
+    core = np.linalg.solve(gram + ridge * np.eye(k * k), moment[:k, :k].ravel())
+    chosen = {"d": d, "rank": k, "ridge": ridge}
+    return named(oracle, Completion(U[:, :k] @ core.reshape(k, k), V[:, :k].T, chosen))
 
 
 def _leading(C: Array, k: int) -> Array:
@@ -108,8 +116,9 @@ def _gram(column_grams: Array, V: Array) -> Array:
 def _ridge_by_gcv(gram: Array, moment: Array, y: Array) -> tuple[float, float]:
     """The best generalised cross-validation score, and its ridge.
 
-    One rotation makes the Gram matrix tridiagonal and turns ``moment`` on to the first
-    axis. Every ridge then takes linear time, and no eigenvector is needed.
+    The score is  |residual|^2 / (len(y) - trace of the hat matrix)^2,  after Golub, Heath
+    and Wahba (1979). One rotation makes the Gram matrix tridiagonal and turns ``moment``
+    on to the first axis. Every ridge then takes linear time, and no eigenvector is needed.
     """
     from scipy.linalg import eigvalsh_tridiagonal
     from scipy.linalg.lapack import dptsv, dsytrd

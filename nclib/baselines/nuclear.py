@@ -1,4 +1,9 @@
-"""The baselines that buy scattered entries and minimise the nuclear norm: NNa and Chen."""
+"""The baselines that buy scattered entries y and minimise the nuclear norm: NNa and Chen.
+
+    minimise |Z|_*  subject to  |Z[i, j] - y| <= misfit * sqrt(len(y)).
+
+They differ only in which cells (i, j) they buy.
+"""
 
 from copy import copy
 from functools import cache
@@ -8,8 +13,8 @@ import numpy as np
 from nclib import validate
 from nclib.baselines.admm import Ball, Solver, tolerance
 from nclib.completion import Completion
-from nclib.oracle import Oracle
-from nclib.sampling import answered, buy_entries, entries_left, named
+from nclib.oracle import Oracle, named
+from nclib.sampling import answered, buy_entries, entries_left
 from nclib.validate import Array, Seed
 
 CV_TOL = 2e-2  # candidates need only be ranked
@@ -19,6 +24,9 @@ def nuclear_all(
     oracle: Oracle, *, misfit: str | float = "cv", centre: bool = False, rng: Seed = None
 ) -> Completion:
     r"""NNa: spend everything on uniformly random entries, and minimise the nuclear norm.
+
+    The estimate has the least :math:`\|Z\|_*` subject to
+    :math:`\|P_\Omega(Z - A_\text{obs})\|_F \le \delta`.
 
     Parameters
     ----------
@@ -32,6 +40,10 @@ def nuclear_all(
         Subtract the observations' mean first and add it back after. The paper does not.
     rng
         Seed or generator for the choice of entries.
+
+    References
+    ----------
+    The paper's equation (4), from Candès and Plan (2010), "Matrix completion with noise".
     """
     _check_misfit(misfit)
     rng = np.random.default_rng(rng)
@@ -47,7 +59,10 @@ def chen(
     misfit: str | float = "cv",
     rng: Seed = None,
 ) -> Completion:
-    """Two-phase sampling after Chen, Bhojanapalli, Sanghavi and Ward, then NNa's program.
+    r"""Two-phase sampling after Chen, Bhojanapalli, Sanghavi and Ward, then NNa's program.
+
+    The second phase has :math:`p_{ij} \propto m\|U_i\|^2 + n\|V_j\|^2`, where :math:`U` and
+    :math:`V` are leading singular vectors of the first phase, with zeros elsewhere.
 
     Parameters
     ----------
@@ -61,6 +76,11 @@ def chen(
         a held-out fifth of the first phase.
     misfit, rng
         As for :func:`nuclear_all`.
+
+    References
+    ----------
+    Chen, Bhojanapalli, Sanghavi and Ward (2015), "Completing any low-rank matrix,
+    provably".
     """
     _check_misfit(misfit)
     if not validate.number("first_share", first_share, positive=True) <= 1:
@@ -118,10 +138,8 @@ def _complete(
     fit = solver.solve([Ball(i, j, y, misfit * np.sqrt(len(y)))], tolerance(shape))
     left, right = fit.left, fit.right
     if centre:
-        left, right = (
-            np.c_[left, np.ones(shape[0])],
-            np.r_[right, np.full((1, shape[1]), mean)],
-        )
+        left = np.c_[left, np.ones(shape[0])]
+        right = np.r_[right, np.full((1, shape[1]), mean)]
     return named(oracle, Completion(left, right, fit.chosen | {"misfit": misfit}))
 
 

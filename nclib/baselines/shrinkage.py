@@ -1,4 +1,12 @@
-"""Shrinking the singular values of a matrix that changes little from call to call."""
+"""Singular value thresholding, of a matrix that changes little from call to call.
+
+For  V = U diag(sigma) Q',
+
+    argmin tau |Z|_* + |Z - V|^2 / 2  =  U diag(max(sigma - tau, 0)) Q'.
+
+Reference: Cai, Candès and Shen (2010), "A singular value thresholding algorithm for matrix
+completion".
+"""
 
 import numpy as np
 

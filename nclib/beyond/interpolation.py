@@ -8,8 +8,8 @@ import numpy as np
 
 from nclib.completion import Completion
 from nclib.model import affordable
-from nclib.oracle import Oracle
-from nclib.sampling import entries_left, named
+from nclib.oracle import Oracle, named
+from nclib.sampling import entries_left
 from nclib.validate import Array, Seed
 
 PILOT = 0.1  # the most of the budget that goes on seeing how smooth the matrix is

@@ -12,12 +12,11 @@ import nclib
 from nclib import validate
 from nclib.beyond.interpolation import interpolation
 from nclib.beyond.naive import buy_columns, line_means, plain_columns
-from nclib.beyond.records.readings import ENTRY, Order
 from nclib.completion import Completion
 from nclib.experiments.adapter import Method
 from nclib.experiments.settings import Setting
 from nclib.experiments.sweeps import at_best_d, sweep
-from nclib.model import TwoCostModel, affordable
+from nclib.model import ENTRY, Order, TwoCostModel, affordable
 from nclib.sampling import buy_cross, buy_entries, entries_left
 from nclib.validate import Array, Seed
 

@@ -1,18 +1,13 @@
-"""Filling the holes of a partly known matrix, so that it can serve as ground truth."""
+"""Filling the holes of a partly known matrix, so that it can serve as ground truth.
 
-import warnings
+Iterative SVD repeats  Z <- A where that is known, and elsewhere Z's best rank-r fit.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib import validate
-from nclib.beyond.bayes.fit import complete
-from nclib.beyond.records.measurements import Measurements
-from nclib.completion import InstrumentWarning
-from nclib.model import TwoCostModel
 from nclib.validate import Array, Seed
-
-CHAINS = 3  # a sparse table can be explained in several ways, and one chain finds one
 
 
 def fill_missing(
@@ -45,23 +40,11 @@ def fill_missing(
     rounds, known = validate.integer("rounds", rounds, 1), ~np.isnan(A)
     if known.all():
         return A.copy()
-    return _bayes(A, known, rng) if rank is None else _svd(A, known, rank, rounds)
+    if rank is not None:
+        return _svd(A, known, rank, rounds)
+    from nclib.beyond.bayes.filling import fill
 
-
-def _bayes(A: Array, known: Array, rng: Seed) -> Array:
-    (i, j), values = np.nonzero(known), A[known]
-    if np.ptp(values) == 0:
-        return np.full(A.shape, values[0])
-    # The known values count as exact: whatever noise they have is part of the misfit.
-    measured = Measurements((len(A), A.shape[1]), TwoCostModel(1, 1, 0, 0))
-    measured.add_entries(i, j, values)
-    with warnings.catch_warnings(action="ignore", category=InstrumentWarning):
-        fits = (complete(measured, rng=x) for x in np.random.default_rng(rng).spawn(CHAINS))
-        filled = sum(fit.to_dense() for fit in fits) / CHAINS
-    for limit, keep in (values.min(), np.maximum), (values.max(), np.minimum):
-        if np.sum(values == limit) > max(2, len(values) / 100):
-            filled = keep(filled, limit)
-    return np.where(known, A, filled)
+    return fill(A, known, rng)
 
 
 def _svd(A: Array, known: Array, rank: int, rounds: int) -> Array:

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -17,15 +17,12 @@ Method = Callable[..., Matrix]
 
 @dataclass(frozen=True)
 class Adapted:
-    """A method that takes ``d`` and ``rng``, and returns a checked completion.
-
-    The other fields are read from ``method``, so it alone identifies a cached run.
-    """
+    """A method that takes ``d`` and ``rng``, and returns a checked completion."""
 
     method: Method
-    label: str = field(compare=False)
-    names: frozenset[str] = field(compare=False)  # which of d and rng to pass
-    own_d: Any = field(compare=False)  # the d that it uses when it is given none
+    label: str
+    names: frozenset[str]  # which of d and rng to pass
+    own_d: Any  # the d that it uses when it is given none
 
     def __call__(self, oracle: Oracle, d: int | None = None, *, rng: Seed) -> Completion:
         given = {"d": d, "rng": rng}

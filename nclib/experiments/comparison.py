@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 import nclib
-from nclib.baselines.nuclear_cross import SLACKS
+from nclib.baselines.nuclear_split import SLACKS
 from nclib.completion import Completion
 from nclib.experiments.adapter import Method
+from nclib.experiments.cache import cached_runs
 from nclib.experiments.settings import Setting
 from nclib.experiments.sweeps import at_best_d, sweep, with_open_d
-from nclib.experiments.trials import run_trials
 from nclib.model import TwoCostModel
 from nclib.ridge import Ridge
 from nclib.sampling import buy_entries, entries_left
@@ -148,13 +148,12 @@ def _tune(
     method: Callable[..., Completion],
     options: list[dict[str, Any]],
 ) -> dict[str, Any]:
-    shared = dict(A=setting.matrix, model=setting.model, budget=setting.budget, seed=seed)
     tasks = [
-        shared | dict(method=partial(method, **option), pilot=pilot)
+        dict(method=partial(method, **option), seed=seed, pilot=pilot)
         for option in options
         for pilot in range(pilots)
     ]
-    scores = np.reshape(run_trials(_pilot_score, tasks), (len(options), pilots))
+    scores = np.reshape(cached_runs(_pilot_score, setting, tasks), (len(options), pilots))
     return options[int(np.argmin(scores.mean(axis=1)))]
 
 

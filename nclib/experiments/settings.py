@@ -32,7 +32,8 @@ _REAL = {
 class Setting:
     """One experiment: a matrix, a model, a budget, and the rank that errors are judged by.
 
-    ``stand_in`` says that ``matrix`` was generated because the real data were missing.
+    ``matrix`` is a read-only copy of the one given, so that the errors' baseline stays
+    true. ``stand_in`` says that it was generated because the real data were missing.
     """
 
     name: str
@@ -43,7 +44,9 @@ class Setting:
     stand_in: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "matrix", validate.matrix("matrix", self.matrix))
+        matrix = validate.matrix("matrix", self.matrix).copy(order="K")
+        matrix.flags.writeable = False
+        object.__setattr__(self, "matrix", matrix)
         validate.number("budget", self.budget, positive=True)
         validate.integer("rank", self.rank, 0, min(self.matrix.shape) - 1)
 
@@ -64,8 +67,10 @@ class Setting:
         return float(squares[self.rank :].sum())
 
 
-def paper_setting(data: str, noise: str, seed: int = 0) -> Setting:
-    """A setting of Figures 2 to 4, on a stand-in matrix if the real one cannot be had.
+def paper_setting(
+    data: str, noise: str, seed: int = 0, *, allow_stand_in: bool = False
+) -> Setting:
+    """A setting of Figures 2 to 4.
 
     Parameters
     ----------
@@ -75,6 +80,9 @@ def paper_setting(data: str, noise: str, seed: int = 0) -> Setting:
         ``"low"`` or ``"high"``.
     seed
         Seed of the synthetic matrix, or of the stand-in.
+    allow_stand_in
+        If the ratings cannot be had, use a generated matrix of their shape, and set
+        ``stand_in``. Otherwise :class:`~nclib.datasets.DataUnavailable` is raised.
 
     Examples
     --------
@@ -92,7 +100,12 @@ def paper_setting(data: str, noise: str, seed: int = 0) -> Setting:
         load, shape, mean, spread = _REAL[data]
         try:
             A = load()
-        except datasets.DataUnavailable:
+        except datasets.DataUnavailable as error:
+            if not allow_stand_in:
+                error.add_note(
+                    "For a generated matrix in its place, pass allow_stand_in=True."
+                )
+                raise
             A, generated = stand_in(shape, mean, spread, seed), True
     else:
         A = datasets.synthetic(rng=seed)

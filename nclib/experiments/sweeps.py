@@ -12,8 +12,8 @@ import pandas as pd
 from nclib import validate
 from nclib.completion import Completion, InstrumentWarning
 from nclib.experiments.adapter import Method, adapt
+from nclib.experiments.cache import cached_runs
 from nclib.experiments.settings import Setting
-from nclib.experiments.trials import run_trials
 from nclib.model import TwoCostModel
 from nclib.oracle import Oracle
 from nclib.validate import Array
@@ -81,12 +81,11 @@ def sweep(
         for k in (grid if "d" in method.names else [None])
         for t in numbers
     ]
-    shared = dict(A=setting.matrix, model=setting.model, budget=setting.budget, seed=seed)
-    tasks = [shared | dict(method=method, d=k, trial=t) for method, k, t in cells]
+    tasks = [dict(method=method, d=k, seed=seed, trial=t) for method, k, t in cells]
     baseline, rows = setting.baseline, []
     # A simulated instrument is as stated, and the error counts any false doubt of it.
     with warnings.catch_warnings(action="ignore", category=InstrumentWarning):
-        runs = run_trials(one_run, tasks, jobs=jobs)
+        runs = cached_runs(one_run, setting, tasks, jobs)
     for (method, k, t), run in zip(cells, runs):
         used = next(x for x in (k, method.own_d, run.get("d"), np.nan) if x is not None)
         row = dict(method=method.label, d=used, trial=t, budget=setting.budget)

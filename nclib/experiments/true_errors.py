@@ -1,4 +1,4 @@
-"""The true error of every d and ridge, to study tuning that looks at the answer."""
+"""The true error  |C X - A|^2  of every d and ridge, to study tuning that looks at A."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,8 @@
-"""Put an inequality on trial: count its violations, or search for its worst case."""
+"""Put an inequality on trial: count its violations, or search for its worst case.
+
+A claim says that  P(left > right) <= allowed  wherever its hypotheses are met. It fails if
+the whole confidence interval for that probability lies above ``allowed``.
+"""
 
 import math
 from collections import Counter

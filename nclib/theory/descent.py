@@ -1,4 +1,10 @@
-"""The search's optimiser: BFGS in a box, written out so that it needs NumPy alone."""
+"""The search's optimiser, written out so that it needs NumPy alone:
+
+    minimise loss(x)  subject to  -limit <= x <= limit.
+
+It is BFGS (Nocedal and Wright, "Numerical Optimization", Algorithm 6.1), with finite
+differences for the gradient, and with steps that are halved and clipped to the box.
+"""
 
 from collections.abc import Callable
 

@@ -124,3 +124,17 @@ def test_importing_nclib_loads_only_numpy():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = "pandas matplotlib seaborn cvxpy joblib pooch IPython python_calamine tqdm"
     assert "numpy" in loaded and not {"scipy", *heavy.split()} & set(loaded)
+
+
+def test_the_record_is_the_same_whenever_it_is_first_asked_for():
+    model, frames = nclib.TwoCostModel(1, 2, 0.1, 0.5), []
+    for asked_before in range(4):
+        oracle = nclib.Oracle(np.arange(12.0).reshape(4, 3), model, 99, rng=0)
+        sales = {"columns": [[2, 0]], "rows": [1], "noisy_rows": [3], "entries": [0, 2]}
+        for k, (kind, lines) in enumerate(sales.items()):
+            if k == asked_before:
+                record = oracle.measurements
+            getattr(oracle, kind)(*lines)[...] = 0  # the buyer's own copy
+        assert record is oracle.measurements and record.cost == oracle.spent == 9.5
+        frames.append(record.to_frame())
+    assert frames[0]["value"].all() and all(frame.equals(frames[0]) for frame in frames)

@@ -11,7 +11,7 @@ import numpy as np
 from nclib.beyond.bayes.forecast import Belief
 from nclib.beyond.bayes.posterior import Posterior
 from nclib.beyond.records.measurements import Measurements
-from nclib.beyond.records.readings import ENTRY
+from nclib.model import ENTRY
 from nclib.validate import Array
 
 FREE = slice(1, None), slice(None)  # the coordinates that are not 1, in U and in V
@@ -67,12 +67,12 @@ class Outlook:
         return outlook
 
     def add_columns(self, times: Array) -> None:
-        """Plan to buy each column so many ``times``."""
+        """Design to buy each column so many ``times``."""
         i, j = np.nonzero(np.broadcast_to(times, self.precision.shape))
         self.add(i, j, self.column_noise / times[j])
 
     def add(self, i: Array, j: Array, noise: float | Array) -> None:
-        """Plan a reading of each of the distinct cells ``(i[k], j[k])``."""
+        """Design a reading of each of the distinct cells ``(i[k], j[k])``."""
         if not len(i):
             return
         before, misfit = self.precision[i, j], self.misfit[i, j]

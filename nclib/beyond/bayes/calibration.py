@@ -22,7 +22,7 @@ GLARING = 4  # a variance this many times what it should be is not put down to c
 
 
 @dataclass(frozen=True)
-class Instrument:
+class Calibration:
     """A column's reading ``y`` stands for ``slope * y + shift + offsets[j]``.
 
     ``noise`` has the variances of an entry and of that, and ``wild`` lists readings.
@@ -63,7 +63,7 @@ class Instrument:
         return np.setdiff1d(pairs, np.r_[self.wild, self.wild - 1])
 
 
-def first_look(cells: Cells) -> Instrument:
+def first_look(cells: Cells) -> Calibration:
     """Where the sampler starts: without the values that are far beyond their kind, and with
     the least-squares line if the columns are glaringly unlike the entries."""
     wild = [_repeats(cells, cells.value, cells.value**2, cells.noise)[1]]
@@ -73,7 +73,7 @@ def first_look(cells: Cells) -> Instrument:
         limit = _limits((some - middle) ** 2)[1]
         wild.append(kind[(cells.value[kind] - middle) ** 2 > limit])
     span = spread or 1.0, middle
-    now = Instrument(cells.noise, np.zeros(cells.shape[1]), np.hstack(wild), span)
+    now = Calibration(cells.noise, np.zeros(cells.shape[1]), np.hstack(wild), span)
     if len(at := now.sound(cells.overlaps)) < FEWEST:
         return now
     x, y = cells.value[at], cells.value[at + 1]
@@ -88,68 +88,9 @@ def first_look(cells: Cells) -> Instrument:
     return replace(now, noise=noise, slope=1 / gain, shift=np.mean(x - y / gain))
 
 
-def draw_line(
-    now: Instrument,
-    cells: Cells,
-    fit: Array,
-    misfit: Array,
-    effects: Array,
-    rng: np.random.Generator,
-) -> Instrument:
-    """Regress the entries in bought columns on what the columns say of those cells.
-
-    ``effects`` has how far each column stands above what its factors suggest, and the
-    precision of that.
-    """
-    if len(at := now.sound(cells.overlaps)) < FEWEST:
-        return now
-    cell, (y, noise), (spread, middle) = cells.cell[at], now.read(cells, at + 1), now.span
-    # The factors take the noise out of a reading, but only if they fit far better than it.
-    j, share = cells.where(cell)[1], _share(y - fit[cell], GLARING * misfit[cell], noise)
-    said = fit[cell] + share * (y - fit[cell]) - now.shift - now.offsets[j]
-    weights, z = 1 / (now.noise[0] + share * noise), (said / now.slope - middle) / spread
-    # The noise that is left in the regressor would flatten the line, by a known share.
-    kept = np.average(share**2 * noise, weights=weights) + FLOOR
-    reach = max(np.average((said - said.mean()) ** 2, weights=weights), kept)
-    x = cells.value[at] + (1 - 1 / GLARING) * kept / reach * (said - said.mean())
-    # Integrate out the columns' own offsets, for each size of them.
-    Z, sizes = np.stack([z, np.ones(len(at)), x], axis=1), np.append(0, priors.OFFSETS)
-    sums = np.stack([np.bincount(j, weights * z, len(now.offsets)) for z in Z.T], axis=1)
-    means, blur = sums / (sums[:, 1:2] + FLOOR**3), 1 + np.outer(sizes**2, sums[:, 1])
-    within = Z - means[j]
-    G = within.T * weights @ within + means.T * (sums[:, 1] / blur)[:, None] @ means
-    # Cells that were chosen for their readings, such as a screen's hits, were chosen for
-    # their noise too. Integrate out a false tilt and lift, which reach two deviations if
-    # noise is all that sets those cells apart.
-    unit, bias = now.slope * spread, 2 * (kept / reach) ** 2
-    B = bias * np.array([[unit, 0], [-unit * z.mean(), reach**0.5], [0, 0]])
-    G = G - G @ B @ np.linalg.solve(Q := np.eye(2) + B.T @ G @ B, B.T @ G)
-    # And then the line, which is as stated, near that, or in any units.
-    lines = np.array([[spread, middle, -1], [spread, middle, -1], [1, x.mean(), -1]])
-    lines, widths = lines.reshape(3, 1, 3, 1), np.reshape([0, *priors.LINE], (3, 1, 1, 1))
-    P = np.eye(2) + widths**2 * G[:, :2, :2]
-    moves = np.linalg.solve(P, -widths * G[:, :2] @ lines)
-    lines = lines + widths * np.eye(3, 2) @ moves
-    misses = (lines.mT @ G @ lines + moves.mT @ moves)[..., 0, 0] + np.log(blur).sum(axis=1)
-    misses = misses * min(1, JURY / len(at)) + np.linalg.slogdet(P @ Q)[1]
-    odds = np.log(np.outer(*map(_trusting, misses.shape))) - misses / 2
-
-    pick, chances = choose(odds, rng)
-    free, k = divmod(pick, len(sizes))
-    jolt = np.linalg.solve(np.linalg.cholesky(P[free, k]).T, rng.standard_normal(2))
-    line = lines[free, k, :, 0] + widths.flat[free] * np.append(jolt, 0)
-    left = sizes[k] ** 2 / (1 + sizes[k] ** 2 * (sums[:, 1] + effects[1]))
-    pull = effects[1] * (now.offsets - effects[0]) - sums @ line
-    offsets = rng.normal(left * pull, np.sqrt(left)) * (effects[1] > 0)
-    slope, doubts = line[0] / spread, (1 - chances[0].sum(), 1 - chances[:, 0].sum(), 0.0)
-    return replace(
-        now, slope=slope, shift=line[1] - slope * middle, offsets=offsets, doubts=doubts
-    )
-
-
 def draw_noise(
-    now: Instrument, cells: Cells, fit: Array, misfit: Array, rng: np.random.Generator
-) -> Instrument:
+    now: Calibration, cells: Cells, fit: Array, misfit: Array, rng: np.random.Generator
+) -> Calibration:
     """Whether repeats differ as much as was stated; and if not, the two noise levels."""
     pairs = now.sound(cells.pairs)
     stated = np.maximum(cells.noise * [1, now.slope**2], FLOOR)
@@ -161,7 +102,7 @@ def draw_noise(
         n = min(len(alike), JURY)
         other = n * np.log(2) - (1 + n) * np.log1p(n * alike.mean()) - np.log(np.pi)
         odds += -n * alike.mean() / 2, other / 2 + lgamma((1 + n) / 2)
-    free, chances = choose(odds + np.log(_trusting(2)), rng)
+    free, chances = choose(odds + np.log(trusting(2)), rng)
     doubts = *now.doubts[:2], chances[1]
     # In other units, nothing says which of them the stated noise was in.
     if not len(pairs) or (not free and 1 / GLARING < abs(now.slope) < GLARING):
@@ -171,7 +112,7 @@ def draw_noise(
     cell, group = np.unique(cells.cell[again], return_inverse=True)
     gaps, variance = y - fit[cells.cell], 1 / np.bincount(group, 1 / noise[again])
     gap = np.bincount(group, gaps[again] / noise[again]) * variance
-    share = _share(gap, misfit[cell], variance)
+    share = misfit_share(gap, misfit[cell], variance)
     errors = gaps[again] - rng.normal(share * gap, np.sqrt(share * variance))[group]
     blame = np.clip(cells.noise[0] / cells.noise.sum(), *priors.BLAME)
     for kind in np.unique(1 * cells.rough[again]):
@@ -185,8 +126,8 @@ def draw_noise(
 
 
 def screen(
-    now: Instrument, cells: Cells, fit: Array, misfit: Array, last: bool
-) -> Instrument:
+    now: Calibration, cells: Cells, fit: Array, misfit: Array, last: bool
+) -> Calibration:
     """Find the wild readings: far from the ``fit`` without them, and not borne out.
 
     A wild reading drags its row and column along, which hides it. So the worst of each line
@@ -233,12 +174,12 @@ def _limits(squares: Array) -> tuple[float, float]:
     return max(2 * high, CHANCE**2), max(wild, CHANCE**2)
 
 
-def _share(gap: Array, misfit: Array, noise: Array) -> Array:
+def misfit_share(gap: Array, misfit: Array, noise: Array) -> Array:
     """The share of a residual that is misfit. A glaring one shows more of it."""
     misfit = np.maximum(misfit, gap**2 / GLARING - noise)
     return misfit / (misfit + noise)
 
 
-def _trusting(count: int) -> Array:
+def trusting(count: int) -> Array:
     """The prior chances of what was stated, and of each alternative."""
     return np.append(TRUST, np.full(count - 1, (1 - TRUST) / (count - 1)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from nclib.beyond.bayes.priors import FLOOR, WILD, WILD_SHARE
 from nclib.beyond.records.measurements import Measurements
-from nclib.beyond.records.readings import ENTRY
+from nclib.model import ENTRY
 from nclib.validate import Array
 
 TILE = 2**18  # cells at most in a tile, so that it stays in the processor's cache

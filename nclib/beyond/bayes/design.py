@@ -1,5 +1,6 @@
-"""One order in the making: first its columns, then its errands, then its aimed entries."""
+"""Building one order: its columns, then the entries that test them, then aimed ones."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -10,8 +11,7 @@ from nclib.beyond.bayes.forecast import Belief, best_count, spread_over
 from nclib.beyond.bayes.posterior import Posterior
 from nclib.beyond.bayes.priors import FLOOR, TRUST
 from nclib.beyond.records.measurements import Measurements
-from nclib.beyond.records.readings import ENTRY, Order
-from nclib.model import ROUNDING, affordable
+from nclib.model import ENTRY, ROUNDING, Order, affordable
 from nclib.validate import Array
 
 MAX_CELLS = 5_000_000
@@ -38,7 +38,7 @@ def check_size(measurements: Measurements, budget: float) -> None:
         )
 
 
-class Plan:
+class Design:
     """An order, and the ``outlook`` once it has been measured.
 
     It has each column so many ``times``, and entries at the flat indices ``cells``. A cell
@@ -171,46 +171,72 @@ class Plan:
 
         Returns how many entries are to test them, and whether more columns are to follow.
         """
-        (m, n), bought, entries = self.closed.shape, self.bought, self.entries
-        model, price, single = self.model, self.model.column_cost, self.model.entry_cost
-        if not (affordable(money, price) and self.useful.any()):
+        n, bought = len(self.times), self.bought
+        if not (affordable(money, self.model.column_cost) and self.useful.any()):
             return self._owed(0), False
         # With no entries in them, the columns that have not been bought are all alike.
-        known = entries[bought == 0].any() or bought.all()
-        gains = self.outlook.column_gains() if known else np.ones(n)
-        best = np.lexsort((self.rng.random(n), -np.round(gains / gains.max(), 6)))
-        best = best[self.useful[best]]
-        forecast = partial(best_count, self.belief, model, m, bought[best], entries[best])
-        count, error = forecast(money)
-        # Columns make room for the entries that test them; if that costs too much, for the
-        # fewest that are of use; and failing that, for none.
-        wanted, held = self._owed(count), np.sum(self.precise & (bought > 0))
-        bearable = max(PREMIUM * m * n * self.belief.variance, error / 10)
-        for owed in wanted, int(np.clip(targeted.HANDFUL[0] - held, 0, wanted)):
-            if (rest := max(0.0, money - owed * single)) >= count * price:
-                break
-            fewer, worse = forecast(rest)
-            if self.doubt > 0.5 or worse - error < bearable:
-                count = fewer
-                break
-        else:
-            owed, rest = affordable(money, single, count * price), money
+        distinguishable = self.entries[bought == 0].any() or bought.all()
+        gains = self.outlook.column_gains() if distinguishable else np.ones(n)
+        ranked = np.lexsort((self.rng.random(n), -np.round(gains / gains.max(), 6)))
+        ranked = ranked[self.useful[ranked]]
+
+        count, tests, money_after_tests = self._count_columns(money, ranked)
         # In rounds, at most double the columns, and near the planned number slow down.
-        if early := self.in_rounds and count > max(2, bought.sum() // 4):
-            count = min(-(-2 * count // 3), max(PILOT, int(bought.sum())))
+        more_to_follow = self.in_rounds and count > max(2, bought.sum() // 4)
+        if more_to_follow:
+            count = min(math.ceil(2 * count / 3), max(PILOT, int(bought.sum())))
         times = np.zeros(n, int)
-        times[best] = spread_over(bought[best], count)
-        if self.fit and known and not early:
-            # The forecast takes the columns to be alike, and overlooks a far larger one.
-            singles = self.outlook.entry_gains().ravel()
-            k = int(np.clip(affordable(rest, single), 1, m * n))
-            bar = np.partition(singles, -k)[-k:].mean() / single * price
-            gains = gains * (times == 0) * self.useful
-            large = np.argsort(-gains)[: affordable(rest, price, count * price)]
-            times[large[gains[large] > bar]] += 1
-        if not early:  # where an entry costs more than a column, there may be change
-            paid = times.sum() * price
-            more = affordable(money, price, paid + affordable(money, single, paid) * single)
-            times[best] += spread_over((bought + times)[best], more)
+        times[ranked] = spread_over(bought[ranked], count)
+        if not more_to_follow:
+            if self.fit and distinguishable:
+                unchosen = gains * (times == 0) * self.useful
+                times[self._exceptional_columns(unchosen, money_after_tests, count)] += 1
+            extra = self._columns_from_change(money, times.sum())
+            times[ranked] += spread_over((bought + times)[ranked], extra)
         self._add_columns(times)
-        return min(owed, self._owed(self.times.sum())), bool(early and self.times.any())
+        tests = min(tests, self._owed(self.times.sum()))
+        return tests, bool(more_to_follow and self.times.any())
+
+    def _count_columns(self, money: float, ranked: Array) -> tuple[int, int, float]:
+        """How many of the ``ranked`` columns to buy, how many entries are to test them,
+        and the money that those tests leave.
+
+        Columns make room for their tests; if that costs too much accuracy, for the fewest
+        that are of use; and failing that, for none.
+        """
+        (m, n), model = self.closed.shape, self.model
+        bought, entries = self.bought[ranked], self.entries[ranked]
+        forecast = partial(best_count, self.belief, model, m, bought, entries)
+        count, error = forecast(money)
+        price = count * model.column_cost
+        bearable_loss = max(PREMIUM * m * n * self.belief.variance, error / 10)
+        wanted = self._owed(count)
+        held = np.sum(self.precise & (self.bought > 0))
+        fewest = int(np.clip(targeted.HANDFUL[0] - held, 0, wanted))
+        for tests in wanted, fewest:
+            rest = max(0.0, money - tests * model.entry_cost)
+            if rest >= price:
+                return count, tests, rest
+            fewer, larger_error = forecast(rest)
+            if self.doubt > 0.5 or larger_error - error < bearable_loss:
+                return fewer, tests, rest
+        return count, affordable(money, model.entry_cost, price), money
+
+    def _exceptional_columns(self, gains: Array, money: float, count: int) -> Array:
+        """Columns beyond the ``count`` advised that gain more than their price in entries.
+
+        The forecast takes the columns to be alike, and so overlooks a far larger one.
+        """
+        column_cost, entry_cost = self.model.column_cost, self.model.entry_cost
+        entry_gains = self.outlook.entry_gains().ravel()
+        k = int(np.clip(affordable(money, entry_cost), 1, entry_gains.size))
+        mean_gain = np.partition(entry_gains, -k)[-k:].mean()
+        best = np.argsort(-gains)[: affordable(money, column_cost, count * column_cost)]
+        return best[gains[best] > mean_gain / entry_cost * column_cost]
+
+    def _columns_from_change(self, money: float, count: int) -> int:
+        """Where an entry costs more than a column, the entries' change buys some."""
+        column_cost, entry_cost = self.model.column_cost, self.model.entry_cost
+        paid = count * column_cost
+        paid += affordable(money, entry_cost, paid) * entry_cost
+        return affordable(money, column_cost, paid)

@@ -1,4 +1,9 @@
-"""Gaussian Markov chains of numbers: a line's drift, and the lines that nobody has seen."""
+"""Gaussian Markov chains of numbers: a line's drift, and the lines that nobody has seen.
+
+The chain is  x[t] = rho x[t - 1] + N(0, (1 - rho^2) v),  with rho its likeness and v its
+variance. It is read as  y[t] = x[t] + N(0, 1 / w[t]),  so its posterior precision is
+tridiagonal.
+"""
 
 import numpy as np
 

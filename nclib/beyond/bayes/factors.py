@@ -1,4 +1,11 @@
-"""The rows' vectors given the columns', and the reverse: Gaussian regressions."""
+"""The rows' vectors given the columns', and the reverse: Gaussian regressions.
+
+A line with readings y, of precisions W, at the other side's vectors F has the posterior
+
+    x ~ N(P^-1 h, P^-1),    P = F' W F + P0,    h = F' W y + P0 x0,
+
+where the prior's mean x0 and precision P0 come from the line's two neighbours.
+"""
 
 from functools import cache
 

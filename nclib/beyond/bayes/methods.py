@@ -5,12 +5,11 @@ from contextlib import suppress
 import numpy as np
 
 from nclib import validate
-from nclib.beyond.bayes.design import Plan, check_size
+from nclib.beyond.bayes.design import Design, check_size
 from nclib.beyond.bayes.fit import complete
 from nclib.beyond.bayes.forecast import spread_over
-from nclib.beyond.records.readings import Order
 from nclib.completion import Completion
-from nclib.model import affordable
+from nclib.model import Order, affordable
 from nclib.oracle import BudgetError, Oracle
 from nclib.sampling import buy_cross, buy_entries, entries_left
 from nclib.validate import Seed
@@ -63,7 +62,7 @@ def bayes_aimed(oracle: Oracle, d: int | None = None, *, rng: Seed = None) -> Co
         oracle.buy(Order(j, (j[:0], j[:0]), count * model.column_cost))
         rounds += count > 0
     while affordable(oracle.remaining, cheapest):
-        order = Plan(measurements, oracle.remaining, True, rng).for_error(d is None)
+        order = Design(measurements, oracle.remaining, True, rng).for_error(d is None)
         if not order.cost:  # every cell is skipped, or known exactly
             break
         oracle.buy(order)

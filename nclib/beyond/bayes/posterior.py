@@ -9,7 +9,7 @@ import numpy as np
 
 from nclib import validate
 from nclib.beyond.bayes import priors
-from nclib.beyond.bayes.calibration import Instrument, first_look
+from nclib.beyond.bayes.calibration import Calibration, first_look
 from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.drift import smooth
 from nclib.beyond.bayes.factors import Side, regress, with_ones
@@ -37,7 +37,7 @@ class Draw(NamedTuple):
     means: tuple[Array, Array]
     drift: Array | int
     variances: tuple[Array, Array]
-    instrument: Instrument
+    instrument: Calibration
     likeness: tuple[float, float]
 
 

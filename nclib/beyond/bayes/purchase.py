@@ -3,10 +3,10 @@
 import numpy as np
 
 from nclib import validate
-from nclib.beyond.bayes.design import Plan
+from nclib.beyond.bayes.design import Design
 from nclib.beyond.bayes.fit import check_measurements
 from nclib.beyond.records.measurements import Measurements
-from nclib.beyond.records.readings import Order
+from nclib.model import Order
 from nclib.validate import Seed
 
 
@@ -68,5 +68,5 @@ def suggest(
     if goal not in ("error", "largest"):
         raise ValueError(f"goal={goal!r}: it must be 'error' or 'largest'")
     budget = max(0.0, budget - measurements.outstanding.cost)
-    plan = Plan(measurements, budget, in_rounds, np.random.default_rng(rng))
-    return plan.for_error() if goal == "error" else plan.for_largest(top)
+    design = Design(measurements, budget, in_rounds, np.random.default_rng(rng))
+    return design.for_error() if goal == "error" else design.for_largest(top)

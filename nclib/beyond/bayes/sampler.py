@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nclib.beyond.bayes import priors
-from nclib.beyond.bayes.calibration import Instrument, draw_line, draw_noise, screen
+from nclib.beyond.bayes.calibration import Calibration, draw_noise, screen
 from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.drift import draw_drift
 from nclib.beyond.bayes.factors import Side, Tiles, regress, triangle, with_ones
+from nclib.beyond.bayes.gain import draw_line
 from nclib.beyond.bayes.priors import FLOOR
 from nclib.validate import Array
 
@@ -31,7 +32,7 @@ class Chain:
     V: Side
     size: float
     levels: list[Array]
-    instrument: Instrument
+    instrument: Calibration
     spread: float = priors.LEVELS
     drifts: dict[int, tuple[float, Array]] = field(default_factory=dict)
     sweeps: int = 0

@@ -1,4 +1,8 @@
-"""A spectrum to plan with, estimated from a few noisy columns."""
+"""A spectrum to plan with, estimated from a few noisy columns.
+
+For d uniform columns C with noise,  E[C C'] = (d / n) A A' + d sigma_c^2 I.  So the noise
+is taken off C's squared singular values, and the rest is scaled by n / d.
+"""
 
 import numpy as np
 

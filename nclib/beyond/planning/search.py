@@ -1,4 +1,7 @@
-"""The split of a budget that the formula likes best."""
+"""The split of a budget that the formula likes best:
+
+minimise  predicted_error(d, s, ridge)  subject to  d p_c + s n p_e <= B.
+"""
 
 import warnings
 from dataclasses import dataclass

@@ -19,10 +19,7 @@ import numpy as np
 from nclib import validate
 from nclib.beyond.records import names, numerals
 from nclib.beyond.records.readings import (
-    COLUMN,
-    ENTRY,
     FAILED,
-    KINDS,
     SKIPPED,
     Batch,
     Contents,
@@ -30,7 +27,7 @@ from nclib.beyond.records.readings import (
     Place,
 )
 from nclib.beyond.tables import formats, text
-from nclib.model import TwoCostModel
+from nclib.model import COLUMN, ENTRY, KINDS, TwoCostModel
 
 # A file has the lowest version that holds it: 2 adds the column STATUS, and 3 the remark
 # FREE, which a reader of version 2 would bill, and erase.

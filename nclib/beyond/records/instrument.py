@@ -1,9 +1,8 @@
-"""An oracle's readings in a laboratory: saving, resuming, and skipping dead cells."""
+"""An oracle in a laboratory: saving, resuming, and skipping dead cells."""
 
 import os
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,38 +12,41 @@ from nclib import validate
 from nclib.beyond.records import merging
 from nclib.beyond.records.measurements import Measurements
 from nclib.beyond.records.readings import (
-    COLUMN,
-    ENTRY,
     FAILED,
-    NOISY_ROW,
     SKIPPED,
     Batch,
     Experiment,
-    Order,
     Place,
     cells_of,
 )
-from nclib.model import TwoCostModel
+from nclib.model import COLUMN, ENTRY, NOISY_ROW, Order, TwoCostModel
+from nclib.oracle import Oracle
 from nclib.validate import Array
 
 
-class Instrument:
-    """Wraps a user's ``device``, and keeps the ``record`` and the sum ``spent``.
+class InstrumentOracle(Oracle):
+    """Takes its readings from a user's ``device``, as ``Oracle.from_instrument`` describes.
 
     A *piece* is what the device is asked for at the least: a column, a row or an entry. It
     is free if each of its cells is held from an earlier run, or is skipped.
     """
 
     def __init__(
-        self, device: Any, model: TwoCostModel, path: str | os.PathLike[str] | None
+        self,
+        device: Any,
+        model: TwoCostModel,
+        budget: float,
+        path: str | os.PathLike[str] | None,
     ):
+        self.budget = validate.number("budget", budget, positive=True)
         for name in ("shape", "columns", "entries"):
             if not hasattr(device, name):
                 raise TypeError(
                     f"the instrument has no {name!r}: it needs shape, columns, entries"
                 )
         names = {x: getattr(device, x, None) for x in ("row_names", "column_names")}
-        self.record, self.model = Measurements(tuple(device.shape), model, **names), model
+        self._record: Measurements = Measurements(tuple(device.shape), model, **names)
+        self.shape, self.model = self._record.shape, model
         self._device, self._paid, self._failures = device, 0.0, 0
         self._held: dict[Place, list[float]] = defaultdict(list)  # not asked for yet
         self._path = None if path is None else Path(path).expanduser().absolute()
@@ -54,17 +56,17 @@ class Instrument:
     def _resume(self, path: Path) -> None:
         if path.exists() and path.stat().st_size:
             found = Measurements.load(path)
-            ours, theirs = (Experiment(x.shape, x.model) for x in (self.record, found))
+            ours, theirs = (Experiment(x.shape, x.model) for x in (self._record, found))
             if not merging.alike(ours, theirs):
                 raise ValueError(
                     f"{path.name} is for shape {found.shape} and {found.model}, not "
                     f"{ours.shape} and {self.model}: pass those, or another path"
                 )
-            found.row_names = self.record.row_names or found.row_names
-            found.column_names = self.record.column_names or found.column_names
-            self.record, self._paid = found, found.cost
+            found.row_names = self._record.row_names or found.row_names
+            found.column_names = self._record.column_names or found.column_names
+            self._record, self._paid = found, found.cost
         self._save()  # a path that cannot be written fails before we pay
-        for batch in self.record._log:
+        for batch in self._record._log:
             for place, value in (
                 batch.items() if batch.gap != SKIPPED and not batch.free else ()
             ):
@@ -73,54 +75,55 @@ class Instrument:
     @property
     def spent(self) -> float:
         """What other programs put in the file comes off the budget too."""
-        return self._paid + self.record._taken_in
+        return self._paid + self._record._taken_in
 
-    def fill(self, wanted: Batch, afford: Callable[[float], None]) -> None:
-        """Fill in ``wanted.values``: from the resumed file, or else by measuring.
-
-        ``afford`` raises if a price is too high.
-        """
+    def _sell(self, kind: str, i: Array, j: Array) -> Array:
+        """Answer from the resumed file where it has the readings, and else measure."""
+        wanted = Batch.blank(kind, i, j)
         self._save()
         lines, unpaid, taken = self._recall(wanted)
-        afford(self._price(_part(lines, unpaid)))
+        self._afford(self._price(_part(lines, unpaid)))
         for place, count in taken.items():
             del self._held[place][:count]
         for some in unpaid[:, None] if self._path else [unpaid]:
             if len(some) and not self._dead(piece := _part(lines, some)):
-                afford(self._price(piece))  # another program may be spending too
+                self._afford(self._price(piece))  # another program may be spending too
                 _by_piece(lines)[some] = _by_piece(self._measure(piece))
         if (lost := np.isnan(wanted.values)).any():
             i, j, _ = (x[lost.ravel()] for x in wanted.flat())
-            self.record.skip(i, j)  # lines may be waiting for them
+            self._record.skip(i, j)  # lines may be waiting for them
             self._save()
             warnings.warn(
                 f"the instrument has no value for {lost.sum():,} of the cells asked for, "
                 f"such as ({i[0]}, {j[0]}). They are skipped, and the rest are kept.",
-                stacklevel=4,
+                stacklevel=3,
             )
+        return wanted.values
 
+    @property
     def prepaid(self) -> Order:
-        m, model = self.record.shape[0], self.model
+        m, model = self.shape[0], self.model
         held = Counter({place: len(values) for place, values in self._held.items()})
         columns = []
         for j in np.unique(cells_of(held, COLUMN)[1]).tolist():
             counts = {(i, j): held[COLUMN, i, j] for i in range(m)}
-            live = [k for cell, k in counts.items() if cell not in self.record._skipped]
+            live = [k for cell, k in counts.items() if cell not in self._record._skipped]
             columns += [j] * min(live, default=max(counts.values()))
         entries, rows = cells_of(held, ENTRY), len(cells_of(held, NOISY_ROW)[0])
         cost = len(entries[0]) * model.entry_cost
         cost += (len(columns) + rows / m) * model.column_cost
         return Order(np.array(columns, np.intp), entries, cost)
 
-    def forget_prepaid(self) -> None:
+    def _sell_anew(self, columns: Array, entries: tuple[Array, Array]) -> None:
         self._held.clear()
+        super()._sell_anew(columns, entries)
 
     def _price(self, batch: Batch) -> float:
-        return batch.price(self.model, self.record.shape[0])
+        return batch.price(self.model, self.shape[0])
 
     def _save(self) -> None:
         if self._path:
-            self.record._save(self._path, Counter(), hurried=True)
+            self._record._save(self._path, Counter(), hurried=True)
 
     def _recall(self, wanted: Batch) -> tuple[Batch, Array, Counter[Place]]:
         """Fill in the free pieces. Returns all the pieces, which of them are still to be
@@ -130,7 +133,7 @@ class Instrument:
         if wanted.kind == ENTRY and not hasattr(self._device, "rows"):
             i, j, _ = wanted.flat()
             wanted = Batch(ENTRY, i, j, wanted.values.reshape(-1))
-        values, skipped = _by_piece(wanted), self.record._skipped
+        values, skipped = _by_piece(wanted), self._record._skipped
         taken: Counter[Place] = Counter()
         unpaid = np.ones(len(values), bool)
         for k in range(len(values)) if self._held or skipped else ():
@@ -144,7 +147,7 @@ class Instrument:
 
     def _dead(self, piece: Batch) -> bool:
         """Whether a piece has turned out to be dead since the request was priced."""
-        return all(place[1:] in self.record._skipped for place, _ in piece.items())
+        return all(place[1:] in self._record._skipped for place, _ in piece.items())
 
     def _measure(self, piece: Batch) -> Batch:
         kind, i, j = piece.kind, piece.i.copy(), piece.j.copy()
@@ -157,23 +160,23 @@ class Instrument:
             read = getattr(self._device, "rows" if kind == ENTRY else "noisy_rows")
             reading, lines = read(i[:, 0]), (piece.i[:, 0], None)
         self._paid += self._price(piece)
-        reading = self.record._arranged("the reading", reading, *lines)
+        reading = self._record._arranged("the reading", reading, *lines)
         values, shape = validate.as_floats("the reading", reading), piece.values.shape
         if values.shape != shape:
             raise ValueError(f"the instrument returned shape {values.shape}, not {shape}")
         good = np.isfinite(values)  # an overflow is no more a reading than NaN is
         piece.values[good] = values[good]
         if good.all():
-            self.record._add(piece)
+            self._record._add(piece)
         else:
             for kept, gap in (good, ""), (~good, FAILED):
                 i, j, values = (x[kept.ravel()] for x in piece.flat())
-                self.record._add(Batch(kind, i, j, values, gap))
+                self._record._add(Batch(kind, i, j, values, gap))
         self._save()
 
         # A dead row and a dead column explain no more failures than this.
         self._failures = 0 if good.any() else self._failures + good.size
-        if self._failures >= sum(self.record.shape):
+        if self._failures >= sum(self.shape):
             failures, self._failures = self._failures, 0
             raise ValueError(
                 f"the instrument has returned NaN {failures:,} times in a row, so it may "

@@ -14,20 +14,15 @@ from nclib import validate
 from nclib.beyond import labels
 from nclib.beyond.records import merging
 from nclib.beyond.records.readings import (
-    COLUMN,
-    ENTRY,
-    KINDS,
     SKIPPED,
     Batch,
     Contents,
     Experiment,
-    Order,
     Place,
     cells_of,
-    entry_indices,
 )
 from nclib.beyond.tables import Table, formats
-from nclib.model import TwoCostModel
+from nclib.model import COLUMN, ENTRY, KINDS, Order, TwoCostModel
 from nclib.validate import Array
 
 if TYPE_CHECKING:
@@ -279,10 +274,23 @@ class Measurements:
         readings = sum(batch.values.size for batch in self.batches)
         return f"Measurements(shape={self.shape}, {readings} readings, cost={self.cost:g})"
 
+    def _name_after(self, matrix: Any) -> None:
+        """Take the names of a data frame, or of a pair of factors."""
+        (m, n), (rows, columns) = self.shape, labels.of(matrix)
+        self.row_names = labels.checked("row_names", rows, m)
+        self.column_names = labels.checked("column_names", columns, n)
+
+    def _add_sale(self, kind: str, i: Array, j: Array, values: Array) -> None:
+        self._add(Batch(kind, i, j, values))
+
+    def _find(self, axis: int, lines: ArrayLike) -> Array:
+        """The positions of some rows (axis 0) or columns, which may be given by name."""
+        return labels.axes(self)[axis].find(lines)
+
     def _entries(self, i: ArrayLike, j: ArrayLike) -> tuple[Array, Array]:
         """The positions of some entries, which may be given by name."""
         (rows, columns), (i, j) = labels.axes(self), labels.in_step(i=i, j=j)
-        return entry_indices(rows.find(i), columns.find(j), self.shape)
+        return validate.entries(rows.find(i), columns.find(j), self.shape)
 
     def _arranged(self, what: str, values: Any, i: Array | None, j: Array | None) -> Any:
         """A pandas object in the order of the columns ``j``, the rows ``i``, or with both
@@ -339,7 +347,7 @@ class Measurements:
         """The places that an order asks for, but for those that are skipped."""
         m, n = self.shape
         columns = validate.indices("column", order.columns, n).tolist()
-        i, j = entry_indices(*order.entries, self.shape)
+        i, j = validate.entries(*order.entries, self.shape)
         formats.check_size("the order is too large for a file", cells=m * len(columns))
         places = [(COLUMN, row, column) for column in columns for row in range(m)]
         places += [(ENTRY, *cell) for cell in sorted(zip(i.tolist(), j.tolist()))]

@@ -1,18 +1,14 @@
-"""Readings and orders as plain data: what the record, its file and the oracle exchange."""
+"""Readings as plain data: what the record, its file and an instrument exchange."""
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from nclib import validate
-from nclib.model import TwoCostModel
+from nclib.model import COLUMN, TwoCostModel, price_of
 from nclib.validate import Array
 
-ENTRY, COLUMN, NOISY_ROW = KINDS = "entry", "column", "noisy row"
 # Why a cell has no value: it cannot be measured, or it was paid for and none came.
 SKIPPED, FAILED = "skipped", "failed"
 
@@ -51,38 +47,8 @@ class Batch(NamedTuple):
             yield (self.kind, i, j), value
 
     def price(self, model: TwoCostModel, m: int) -> float:
-        """What the batch costs. A noisy row has a column's price for each value."""
-        if self.kind == ENTRY:
-            return self.values.size * model.entry_cost
-        return self.values.size / m * model.column_cost
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Order:
-    """What to measure next, as :func:`suggest` returns it.
-
-    Attributes
-    ----------
-    columns
-        The columns to measure. One that is listed twice is measured twice.
-    entries
-        A pair ``i, j``: the entries ``(i[k], j[k])`` are to be measured precisely.
-    cost
-        The price of it all.
-    error
-        A forecast of the estimate's root-mean-square error per cell, once this has been
-        measured. It is None if too little is known for one, as before the first readings.
-    """
-
-    columns: Array
-    entries: tuple[Array, Array]
-    cost: float
-    error: float | None = None
-
-    def __repr__(self) -> str:
-        counts = f"{len(self.columns)} columns, {len(self.entries[0])} entries"
-        error = "" if self.error is None else f", error={self.error:.2g}"
-        return f"Order({counts}, cost={self.cost:g}{error})"
+        """What the batch costs, in a matrix of ``m`` rows."""
+        return price_of(self.kind, self.values.size, model, m)
 
 
 class Experiment(NamedTuple):
@@ -100,16 +66,6 @@ class Contents(NamedTuple):
     experiment: Experiment
     log: list[Batch]
     waiting: Counter[Place]
-
-
-def entry_indices(
-    i: ArrayLike, j: ArrayLike, shape: tuple[int, int]
-) -> tuple[Array, Array]:
-    """Check the rows and the columns of some entries."""
-    i, j = validate.indices("row", i, shape[0]), validate.indices("column", j, shape[1])
-    if len(i) != len(j):
-        raise ValueError(f"{len(i)} rows and {len(j)} columns: entries need one of each")
-    return i, j
 
 
 def cells_of(places: Counter[Place], kind: str) -> tuple[Array, Array]:

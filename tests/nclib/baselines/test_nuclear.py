@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 import nclib
 from nclib.baselines.admm import Ball, Solver, tolerance
-from nclib.baselines.nuclear_cross import _guess, solve_cross
+from nclib.baselines.nuclear_split import _guess, solve_cross
 from nclib.baselines.shrinkage import shrink
 from tests.support.cvxpy_reference import min_nuclear_norm_cvxpy
 

@@ -136,7 +136,9 @@ def test_a_wrong_file_in_the_data_folder_is_left_alone(server, tmp_path, monkeyp
 def test_without_data_the_loader_raises_and_the_setting_stands_in(name, shape):
     with pytest.raises(DataUnavailable):
         getattr(datasets, name)()
-    setting = paper_setting(name, "low")
+    with pytest.raises(datasets.DataUnavailable, match="allow_stand_in=True"):
+        paper_setting(name, "low")
+    setting = paper_setting(name, "low", allow_stand_in=True)
     assert setting.stand_in and setting.matrix.shape == shape
 
 

@@ -15,7 +15,8 @@ from pandas.testing import assert_frame_equal
 
 import nclib
 from nclib import storage
-from nclib.experiments import best_d, paper_setting, run_trials, sweep
+from nclib.baselines import admm, nuclear
+from nclib.experiments import best_d, cache, paper_setting, run_trials, sweep
 from nclib.experiments import trials as running
 
 SETTING = paper_setting("synthetic", "low")
@@ -137,20 +138,85 @@ def test_a_users_own_method_is_not_cached(computed):
     assert len(computed) == 2 * 3
 
 
-def test_an_edit_to_nclib_is_never_served_an_old_result(tmp_path):
+ERROR = """
+import pathlib, nclib
+from nclib.experiments import paper_setting, sweep
+
+def error(jobs=1):
+    setting = paper_setting("synthetic", "low")
+    print(sweep(setting, {"": nclib.METHOD}, trials=2, jobs=jobs)["error"][0])
+
+file = pathlib.Path(FILE)
+source = file.read_text()
+edit = lambda: file.write_text(source.replace(*EDIT))
+undo = lambda: file.write_text(source)
+"""
+# A method that is loaded with nclib, and one that is loaded when it is first used.
+EDITS = {
+    "overall_mean": ("nclib/baselines/nuclear.py", "(1, n), y.mean()", "(1, n), 0.0"),
+    "bayes_entries": ("nclib/beyond/bayes/posterior.py", "(cells.centre + cells", "(cells"),
+}
+
+
+@pytest.fixture
+def errors(tmp_path):
+    """Runs some steps in a new process, on a copy of nclib that they may edit."""
     shutil.copytree(Path(nclib.__file__).parent, tmp_path / "nclib")
-    code = (
-        "import nclib; from nclib.experiments import *; s = paper_setting('synthetic', "
-        "'low');"
-        "print(sweep(s, {'': nclib.overall_mean}, trials=1)['error'][0])"
-    )
 
-    def error():
-        return float(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
+    def of(steps, method="overall_mean"):
+        file, *edit = EDITS[method]
+        code = f"FILE, EDIT = {file!r}, {edit!r}" + ERROR.replace("METHOD", method) + steps
+        printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
+        return [float(x) for x in printed.split()]
 
-    before, file = error(), tmp_path / "nclib" / "methods" / "nuclear.py"
-    file.write_text(file.read_text().replace("(1, n), y.mean()", "(1, n), 0.0"))
-    assert error() > 100 * before
+    return of
+
+
+def test_an_edit_to_nclib_is_never_served_an_old_result(errors):
+    (before,), (after,) = errors("error(); edit()"), errors("error()")
+    assert after > 100 * before
+
+
+@pytest.mark.parametrize(("method", "jobs"), [("overall_mean", 2), ("bayes_entries", 1)])
+def test_nothing_is_stored_under_the_wrong_code(errors, method, jobs):
+    (edited,) = errors(f"edit(); error({jobs}); undo()", method)
+    (undone,) = errors("error()", method)
+    assert edited > 100 * undone
+
+
+def test_nothing_is_stored_from_a_worker_with_other_code(computed, monkeypatch):
+    monkeypatch.setattr(cache, "_signed", lambda run, *x, **y: (run(*x, **y), "other"))
+    run(), run()
+    assert len(computed) == 2 * 9
+
+
+def test_trials_with_no_seed_stay_independent():
+    first, second = (run_trials(nclib.datasets.synthetic, [{}] * 4) for _ in range(2))
+    assert len({A[0, 0] for A in first + second}) == 8
+
+
+def test_a_trial_reads_a_file_as_it_now_is(tmp_path):
+    path = tmp_path / "matrix.npy"
+    for value in 1.0, 2.0:
+        np.save(path, np.full((2, 2), value))
+        assert run_trials(nclib.read_matrix, [{"path": str(path)}])[0][0, 0] == value
+
+
+def test_a_setting_keeps_the_matrix_that_it_was_given():
+    A = SETTING.matrix.copy()
+    setting = replace(SETTING, matrix=A)
+    before = run(setting)
+    A *= 10
+    assert_frame_equal(run(setting), before)
+    with pytest.raises(ValueError, match="read-only"):
+        setting.matrix[0] *= 10
+
+
+@pytest.mark.parametrize("hidden", [np.ma.array([1.0, 2.0]), np.array([1.0], object)])
+def test_an_argument_that_is_more_than_its_bytes_is_not_cached(computed, hidden):
+    for _ in range(2):
+        run(methods={"ours": partial(nclib.noisy_cur, ridge=hidden)}, d=[12])
+    assert len(computed) == 2 * 3
 
 
 def test_an_unwritable_cache_is_no_obstacle(tmp_path, monkeypatch):
@@ -159,15 +225,17 @@ def test_an_unwritable_cache_is_no_obstacle(tmp_path, monkeypatch):
     assert len(run()) == 9
 
 
-def test_a_cached_trial_warns_again():
-    task = dict(values=np.eye(9), mask=np.tri(9), radius=0.1, max_iter=1)
+def test_a_cached_run_warns_again(computed, monkeypatch):
+    monkeypatch.setattr(nuclear, "tolerance", lambda shape: 1e-30)
+    monkeypatch.setattr(admm.Solver.solve, "__defaults__", (3,))
     for _ in range(2):
         with pytest.warns(nclib.ConvergenceWarning):
-            run_trials(nclib.min_nuclear_norm, [task])
+            run(methods={"NNa": partial(nclib.nuclear_all, misfit=0.1)}, trials=1)
+    assert len(computed) == 1
 
 
-@pytest.mark.parametrize("terminal", [False, True])
-def test_the_progress_bar_is_for_terminals_and_not_for_logs(capsys, monkeypatch, terminal):
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+@pytest.mark.parametrize("patience", [0, 1000])
+def test_only_a_long_sweep_shows_its_progress(capsys, monkeypatch, patience):
+    monkeypatch.setattr(running, "PATIENCE", patience)
     assert isinstance(run(), pd.DataFrame)
-    assert ("0/9" in capsys.readouterr().err) == terminal
+    assert ("0/9" in capsys.readouterr().err) == (patience == 0)

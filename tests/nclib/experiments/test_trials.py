@@ -53,23 +53,3 @@ def test_workers_are_told_to_limit_accelerate(monkeypatch):
     monkeypatch.setattr("joblib._parallel_backends.cpu_count", lambda: 64)
     assert run_trials(os.getenv, [{"key": trials.ACCELERATE}], jobs=2) == ["1"]
     assert trials.ACCELERATE not in os.environ
-
-
-def test_progress_in_a_live_notebook_is_one_line_that_is_wiped(monkeypatch, capsys):
-    import IPython.display
-
-    from nclib.experiments import progress
-
-    shown, clock = [], iter(range(0, 100, 2))
-    shell = type("Shell", (), {"kernel": object()})
-    monkeypatch.setattr(IPython, "get_ipython", lambda: shell)
-    monkeypatch.setattr(progress, "time", type("Time", (), {"monotonic": clock.__next__}))
-    for how in ("display", "update"):
-        monkeypatch.setattr(
-            IPython.display.DisplayHandle,
-            how,
-            lambda self, data, raw, how=how: shown.append((how, data["text/plain"])),
-        )
-    assert list(progress.counted("abc", 3)) == list("abc")
-    assert [how for how, _ in shown] == ["display", "update", "update", "update"]
-    assert "2/3" in shown[1][1] and shown[-1][1] == "" and not capsys.readouterr().err

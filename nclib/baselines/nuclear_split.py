@@ -1,4 +1,8 @@
-"""NNs: the least nuclear norm that agrees with noisy columns and precise rows."""
+"""NNs: the least nuclear norm that agrees with noisy columns C and precise rows R.
+
+minimise |Z|_*  subject to  |Z[i] - R|^2 <= C_2 s n sigma_e^2,
+and in the other rows,      |Z[:, j] - C|^2 <= C_1 (m - s) d sigma_c^2.
+"""
 
 from itertools import product
 
@@ -8,8 +12,8 @@ from nclib import validate
 from nclib.baselines.admm import Ball, Solver, tolerance
 from nclib.baselines.nuclear import CV_TOL
 from nclib.completion import Completion
-from nclib.oracle import Oracle
-from nclib.sampling import buy_cross, named
+from nclib.oracle import Oracle, named
+from nclib.sampling import buy_cross
 from nclib.validate import Array, Seed
 
 SLACKS = (0.1, 1.0, 10.0)
@@ -31,6 +35,10 @@ def nuclear_split(
     slack
         :math:`(C_1, C_2)`. With ``"cv"``, each is 0.1, 1 or 10, whichever pair best
         predicts a held-out quarter of the purchased rows from their noisy values.
+
+    References
+    ----------
+    The paper's equation (5).
     """
     if not (isinstance(slack, str) and slack == "cv"):
         if np.shape(slack) != (2,):
