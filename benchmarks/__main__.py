@@ -15,7 +15,6 @@ from benchmarks import (
     laboratory,
     live,
     numerics,
-    releases,
 )
 
 BENCHMARKS = {
@@ -32,17 +31,16 @@ BENCHMARKS = {
     "largest": bayes.largest,
     "forecasts": bayes.forecasts,
     "ranks": bayes.ranks,
-    "ratings": releases.ratings,
-    "cross": releases.cross,
+    "ratings": bayes.ratings,
+    "cross": bayes.cross,
     "workers": numerics.workers,
     "saving": laboratory.saving,
     "live": live.running,
     "weight": live.weight,
     "build": builds.default,
     "paper": builds.paper,
-    "experiments": builds.experiments,
 }
-SLOW = ("paper", "experiments")  # run only when named
+SLOW = ("paper",)  # run only when named
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

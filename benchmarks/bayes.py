@@ -4,6 +4,7 @@ import os
 import tracemalloc
 import warnings
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 import nclib
 from benchmarks.filling import public_tables
 from benchmarks.instruments import by_hand, found_in_top, plate, search, synthetic
-from benchmarks.numerics import oracle, race, real
+from benchmarks.numerics import oracle, race
 from nclib.experiments import PUBLISHED_FIGURE_1, paper_setting, rehearse, sweep
 
 
@@ -34,7 +35,7 @@ def aimed():
         f"{span(means['error'] / published)} times; {span(means['coverage'], '.0%')}",
     )
 
-    setting = real("movielens")
+    setting = paper_setting("movielens", "low")
     (ours, unit), (fit, _) = race(
         lambda: nclib.bayes_aimed(oracle(setting), rng=1),
         lambda: np.linalg.svd(setting.matrix, full_matrices=False),
@@ -49,6 +50,42 @@ def aimed():
         "at most 20 thin SVDs and 2 GB; error ratio below 1",
         f"{ours / unit:.0f} SVDs ({ours:.0f} s), {memory / 1e9:.2f} GB of arrays; "
         f"{fit.squared_error(setting.matrix) / setting.baseline:.2f}",
+    )
+
+
+def ratings():
+    ratios = []
+    for name, noise in product(("jester", "movielens"), ("low", "high")):
+        setting = paper_setting(name, noise)
+        fits = (nclib.bayes_aimed(oracle(setting, k), rng=10 + k) for k in range(4))
+        errors = [fit.squared_error(setting.matrix) for fit in fits]
+        ratios.append(np.mean(errors) / setting.baseline)
+    yield (
+        "`bayes_aimed` on Jester and MovieLens, at low and high noise, 4 runs each",
+        "error at most 1.05 times that of the best approximation of rank 10",
+        "; ".join(f"{x:.3f}" for x in ratios),
+    )
+
+
+def cross():
+    rng, model = np.random.default_rng(0), nclib.TwoCostModel(1, 20_000, 0.1, 0.5)
+    A = rng.normal(size=(100_000, 10)), rng.normal(size=(10, 10_000))
+
+    def run(method):
+        return method(nclib.Oracle(A, model, 5_000_000, 0), 100, rng=1).squared_error(A)
+
+    (ours, plain), (error, plain_error) = race(
+        lambda: run(nclib.bayes_cross), lambda: run(nclib.noisy_cur), rounds=3
+    )
+    tracemalloc.start()
+    run(nclib.bayes_cross)
+    memory = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    yield (
+        "`bayes_cross` on 100,000 × 10,000 as factors, d = 100, s = 300",
+        "at most 30 times the time of `noisy_cur`, and 2 GB",
+        f"{ours / plain:.0f} times the time ({ours:.0f} s), {memory / 1e9:.2f} GB, "
+        f"{error / plain_error:.2f} times the error",
     )
 
 

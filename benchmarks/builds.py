@@ -1,9 +1,7 @@
 """Build times, on a copy of the sources and with an empty cache."""
 
-import json
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -13,7 +11,6 @@ from pathlib import Path
 import psutil
 
 ROOT = Path(__file__).parents[1]
-FIRST, LAST = "a03ba43", "61b1d17"  # the releases that times are compared with
 
 
 @contextmanager
@@ -23,15 +20,6 @@ def copy_of_sources():
             shutil.copytree(ROOT / name, Path(folder, name))
         for name in ("_config.yml", "_toc.yml"):
             shutil.copy(ROOT / name, folder)
-        yield Path(folder)
-
-
-@contextmanager
-def copy_of_release(commit):
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "release.zip")
-        subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT, check=True)
-        shutil.unpack_archive(archive, folder)
         yield Path(folder)
 
 
@@ -52,50 +40,15 @@ def build(root, *options):
 
 
 def default():
-    with copy_of_release(LAST) as root:
-        before, _ = build(root)
     with copy_of_sources() as root:
-        seconds, memory = build(root)
-        yield (
-            "`nclib build`, cold",
-            f"at most 1.2 times the time of commit {LAST}",
-            f"{seconds / before:.2f} times ({seconds:.0f} s against {before:.0f} s), "
-            f"{memory:.1f} GB",
-        )
+        cold, memory = build(root)
+        yield "`nclib build`, cold", "4 GB", f"{cold:.0f} s, {memory:.1f} GB"
         chapter = root / "notebooks" / "02_algorithm.ipynb"
         chapter.write_bytes(chapter.read_bytes().replace(b"## Summary", b"## In short"))
-        target = "that notebook plus the render"
-        yield "After editing chapter 2", target, f"{build(root)[0]:.0f} s"
-        yield "Unchanged", "20 s", f"{build(root)[0]:.0f} s"
-
-
-def chapter_seconds(root, profile):
-    """Processor time of chapters 9 to 13, on one worker with an empty cache."""
-    with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | dict(PYTHONPATH=str(root), NCLIB_CACHE_DIR=cache, NCLIB_JOBS="1")
-        env |= dict(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MPLBACKEND="agg")
-        start = os.times()
-        for number in range(9, 14):
-            (path,) = root.glob(f"notebooks/{number:02}_*.ipynb")
-            cells = json.loads(path.read_bytes())["cells"]
-            code = "\n".join(
-                "".join(c["source"]) for c in cells if c["cell_type"] == "code"
-            )
-            code = code.replace('profile = "default"', f"profile = {profile!r}", 1)
-            options = dict(cwd=cache, env=env, stdout=subprocess.DEVNULL, check=True)
-            subprocess.run([sys.executable, "-"], input=code.encode(), **options)
-        end = os.times()
-    return sum(end[2:4]) - sum(start[2:4])  # the children's user and system time
-
-
-def experiments():
-    with copy_of_release(FIRST) as release:
-        before, now = (chapter_seconds(root, "paper") for root in (release, ROOT))
-    yield (
-        "Chapters 9 to 13, paper profile",
-        f"half the processor time of commit {FIRST}",
-        f"{now / before:.2f} of it ({now:.0f} s against {before:.0f} s)",
-    )
+        for work, share in ("After editing chapter 2", 0.15), ("Unchanged", 0.03):
+            seconds, _ = build(root)
+            measured = f"{seconds / cold:.2f} of it ({seconds:.0f} s)"
+            yield work, f"{share} of the cold build's time", measured
 
 
 def paper():

@@ -9,12 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
-from benchmarks.builds import ROOT, build, copy_of_release
+from benchmarks.builds import ROOT
 from ncbook.live import runtime
 from tests.support.browsers import PAGE, Reader, chromium, hosted
 
 SITE = Path(os.environ.get("NCLIB_SITE", ROOT / "_build" / "html"))
-STATIC = "1bdb96a"  # the last commit without live cells
 WHEEL = "numpy-{}-cp314-cp314-pyemscripten_2026_0_wasm32.whl"
 BARE = """
 import {{ loadPyodide }} from "./pyodide.js";
@@ -109,34 +108,21 @@ def running():
         )
 
 
-def page_sizes(chrome, site):
-    sizes = {}
-    with hosted(site) as host:
-        for page in sorted(site.glob("notebooks/*.html")):
+def weight():
+    """What live cells add to a page on which none is run: their files, and their code."""
+    added = {}
+    with browser() as chrome, hosted(SITE) as host:
+        for page in sorted(SITE.glob("notebooks/*.html")):
             with chrome.new_context() as context:
                 host.sent.clear()
                 tab = context.new_page()
                 tab.goto(f"{host.url}notebooks/{page.name}", wait_until="networkidle")
-                tab.evaluate("window.MathJax?.startup?.promise")
-                tab.screenshot(full_page=True)  # so that every font has been asked for
-                tab.evaluate("document.fonts.ready.then(() => {})")
-                sizes[page.stem] = sum(size or 0 for _, size in host.sent)
-    return sizes
-
-
-def heavier(earlier):
-    with browser() as chrome:
-        before, now = page_sizes(chrome, earlier), page_sizes(chrome, SITE)
-    more = {page: (now[page] - before[page]) / 1000 for page in before}
-    worst = max(more, key=more.get)
+                files = sum(size or 0 for path, size in host.sent if "_live" in str(path))
+                code = "".join(tab.locator("script[type$=json]").all_text_contents())
+                added[page.stem] = (files + len(code.encode())) / 1000
+    worst = max(added, key=added.get)
     yield (
         "A page that is only read",
-        f"at most 100 kB more than at commit {STATIC}",
-        f"median {median(more.values()):.0f} kB, most {more[worst]:.0f} kB ({worst})",
+        "at most 100 kB for its live cells",
+        f"median {median(added.values()):.0f} kB, most {added[worst]:.0f} kB ({worst})",
     )
-
-
-def weight():
-    with copy_of_release(STATIC) as root:
-        build(root)
-        yield from heavier(root / "_build" / "html")

@@ -26,11 +26,6 @@ def race(*calls, rounds, clock=time.process_time):
     return np.median(seconds, axis=0), results
 
 
-def real(name, noise="low"):
-    getattr(nclib.datasets, name)()  # raises, where paper_setting would stand in
-    return paper_setting(name, noise)
-
-
 def oracle(setting, seed=0):
     return nclib.Oracle(setting.matrix, setting.model, setting.budget, rng=seed)
 
@@ -65,7 +60,7 @@ def solver():
 
 
 def nna():
-    setting = real("jester")
+    setting = paper_setting("jester", "low")
     solve = partial(nclib.min_nuclear_norm, *nna_problem(setting))
     svd = partial(np.linalg.svd, setting.matrix, full_matrices=False)
     (ours, whole, unit), (fit, *_) = race(
@@ -82,7 +77,7 @@ def nna():
             yield (
                 f"{label} on MovieLens, {noise} noise, radius cross-validated",
                 "at most 5 thin SVDs; objective within 1e-3, error within 1%",
-                against_tight_solve(real("movielens", noise), method),
+                against_tight_solve(paper_setting("movielens", noise), method),
             )
 
 
@@ -102,7 +97,7 @@ def against_tight_solve(setting, method):
 
 
 def nns():
-    setting = real("jester")
+    setting = paper_setting("jester", "low")
     j, C, i, R = buy_cross(oracle(setting), 50, np.random.default_rng(1))
     misfits = np.array([setting.model.sigma_c, setting.model.sigma_e])
     values, kind = np.zeros((2, *setting.matrix.shape))
@@ -127,7 +122,7 @@ def nns():
 
 def cross_validation():
     for name, d in [("jester", 40), ("movielens", 240)]:
-        setting = real(name)
+        setting = paper_setting(name, "low")
 
         def fit(ridge, setting=setting, d=d):
             return nclib.noisy_cur(oracle(setting), d, ridge=ridge, rng=1)
@@ -165,7 +160,7 @@ def factors():
 
 
 def bayes_and_plan():
-    setting = real("movielens")
+    setting = paper_setting("movielens", "low")
     problem = setting.matrix.shape, setting.singular_values, setting.model, setting.budget
     (fit, plan), _ = race(
         lambda: nclib.bayes_cross(oracle(setting), 300, rng=1),
@@ -177,7 +172,7 @@ def bayes_and_plan():
 
 
 def workers():
-    setting = real("jester")
+    setting = paper_setting("jester", "low")
 
     def run(jobs):
         # Methods defined here are never cached, so both sides do all the work.

@@ -1,8 +1,8 @@
 """The user's cache folder, and a store whose entries are whole or absent.
 
 An entry is filed under the source of nclib that is on disk. That is the code which is
-running only for as long as no file has changed since ``import nclib``, so after an edit
-this process neither reads nor writes an entry.
+running only if no file has changed since ``import nclib``. So whoever loads an entry asks
+:func:`running_code` first, and whoever computes one asks again before storing it.
 """
 
 import hashlib
@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(__file__).parent
 
 
 def cache_dir() -> Path:
@@ -82,27 +82,27 @@ def entry(key: str) -> Path:
 
 
 def load(path: Path) -> Any:
-    """The value stored at ``path``, or None if it is missing, damaged or in doubt."""
+    """The value stored at ``path``, or None if it is missing or damaged."""
     try:
         content = path.read_bytes()
     except OSError:
         return None
     expected, body = content[:32], content[32:]
-    return pickle.loads(body) if checksum(body) == expected and running_code() else None
+    return pickle.loads(body) if checksum(body) == expected else None
 
 
 def store(path: Path, value: Any) -> None:
     """Keep ``value`` at ``path`` if possible; a read-only or full disk is not an error."""
     body = pickle.dumps(value)
-    if running_code():
-        with suppress(OSError):
-            write_whole(path, checksum(body) + body)
+    with suppress(OSError):
+        write_whole(path, checksum(body) + body)
 
 
 def remembered(key: str, compute: Callable[[], T]) -> T:
     """The result named ``key``, computed only if it is not in the cache."""
-    value = load(entry(key))
+    value = load(entry(key)) if running_code() else None
     if value is None:
         value = compute()
-        store(entry(key), value)
+        if running_code():
+            store(entry(key), value)
     return value

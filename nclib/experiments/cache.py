@@ -7,7 +7,7 @@ not if any other code takes part, since an edit to that could not be noticed.
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from types import NoneType
 from typing import Any
@@ -29,12 +29,7 @@ def cached_runs(
     ``run`` must take all its randomness from a seed in the task, and read no file.
     """
     shared = setting.matrix, setting.model, setting.budget
-    paths: dict[int, Path] = {}
-    with suppress(_ForeignCode):
-        common = _describe([run, *shared])
-        for k, task in enumerate(tasks):
-            with suppress(_ForeignCode):
-                paths[k] = storage.entry(storage.digest(common, _describe(task)))
+    paths = _entries([run, *shared], tasks) if storage.running_code() else {}
     outcomes = {k: found for k, path in paths.items() if (found := storage.load(path))}
     todo = {k: task for k, task in enumerate(tasks) if k not in outcomes}
     for k, outcome in as_finished(partial(_signed, run, *shared), todo, jobs):
@@ -47,7 +42,25 @@ def cached_runs(
 
 def _signed(run: Callable[..., Any], *shared: Any, **task: Any) -> tuple[Any, str | None]:
     """A result, and the code that gave it: a worker need not have the caller's."""
-    return run(*shared, **task), storage.running_code()
+    result = run(*shared, **task)
+    return result, _loaded_code(len(sys.modules))
+
+
+@lru_cache(maxsize=1)
+def _loaded_code(modules: int) -> str | None:
+    """Asked again only after an import, which is how an edit gets into a running sweep."""
+    return storage.running_code()
+
+
+def _entries(shared: list[Any], tasks: list[Task]) -> dict[int, Path]:
+    """Where each task's outcome is kept, for those tasks that may be cached."""
+    paths = {}
+    with suppress(_ForeignCode):
+        common = _describe(shared)
+        for k, task in enumerate(tasks):
+            with suppress(_ForeignCode):
+                paths[k] = storage.entry(storage.digest(common, _describe(task)))
+    return paths
 
 
 class _ForeignCode(Exception):

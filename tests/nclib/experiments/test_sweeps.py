@@ -172,6 +172,10 @@ def errors(tmp_path):
     return of
 
 
+def test_the_code_of_an_entry_is_nclib_and_nothing_around_it():
+    assert set(storage._SOURCES) == set(Path(nclib.__file__).parent.rglob("*.py"))
+
+
 def test_an_edit_to_nclib_is_never_served_an_old_result(errors):
     (before,), (after,) = errors("error(); edit()"), errors("error()")
     assert after > 100 * before
