@@ -12,13 +12,15 @@ from typing import Any
 
 from ncbook.live.kernel import Kernel
 
-IN_THE_PAGE = {"numpy", "nclib", "ncbook", *sys.stdlib_module_names}
+IN_THE_PAGE = {"numpy", "nclib", "ncbook", "charset_normalizer", *sys.stdlib_module_names}
+# Outside a browser, nclib locks the measurements files that a chapter's cells save.
+ALLOWED = IN_THE_PAGE | {"filelock"}
 
 
 class _OnlyNumPy(MetaPathFinder):
     def find_spec(self, name: str, *_: Any, **__: Any) -> None:
         # The standard library does not list the module that holds its own settings.
-        if name.partition(".")[0] not in IN_THE_PAGE and not name.startswith("_sysconfig"):
+        if name.partition(".")[0] not in ALLOWED and not name.startswith("_sysconfig"):
             raise ModuleNotFoundError(name=name)
 
 

@@ -8,6 +8,7 @@ import re
 import shutil
 import zipfile
 from functools import cache
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
@@ -100,14 +101,18 @@ def _describe(app: Sphinx, page: str, template: str, context: dict, tree: Any) -
 def _library() -> dict[str, Path]:
     """The Python that a page may import, by its place in the archive."""
     parts = ["__init__.py", "lab.py", "checks/*.py", "live/*.py"]
-    ours = {
+    files = {
         f"ncbook/{p.relative_to(PACKAGE).as_posix()}": p
         for x in parts
         for p in PACKAGE.glob(x)
     }
-    home = storage.PACKAGE
-    theirs = {f"nclib/{p.relative_to(home).as_posix()}": p for p in home.rglob("*.py")}
-    return dict(sorted((ours | theirs).items()))
+    home = Path(nclib.__file__).parent
+    files |= {f"nclib/{p.relative_to(home).as_posix()}": p for p in home.rglob("*.py")}
+    # Its compiled modules are only speed-ups: each has its source beside it.
+    for file in distribution("charset-normalizer").files or ():
+        if file.match("charset_normalizer/*.py") or file.name == "LICENSE":
+            files[f"charset_normalizer/{file.name}"] = Path(file.locate())
+    return dict(sorted(files.items()))
 
 
 @cache

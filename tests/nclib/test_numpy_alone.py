@@ -1,12 +1,14 @@
-"""What the page runs must need no package but NumPy."""
+"""What the page runs must need no package but NumPy, and those in the site's archive."""
 
 import subprocess
 import sys
+import zipfile
 
 import pytest
 import seaborn
 
 from ncbook.build.execute import child_environment
+from ncbook.live import site
 from nclib import page
 
 BLOCK = """
@@ -14,7 +16,7 @@ import sys
 
 class Only:
     def find_spec(self, name, path=None, target=None):
-        ours = {"numpy", "nclib", "ncbook", *sys.stdlib_module_names}
+        ours = {"numpy", "nclib", "ncbook", "charset_normalizer", *sys.stdlib_module_names}
         if name.partition(".")[0] not in ours and not name.startswith("_sysconfigdata"):
             raise ModuleNotFoundError(name, name=name)
 
@@ -38,10 +40,14 @@ good(nclib.bayes_cross, d=10), good(nclib.bayes_entries)
 assert good(nclib.bayes_aimed).draws(3).shape == (3, 30, 20)
 """,
     "the measurements file": """
+assert "charset_normalizer" not in sys.modules
+sys.path.insert(0, "library.zip")
+sys.platform = "emscripten"
 record = nclib.Measurements.from_table([[1, None], [2, 4]], model, row_names=["a", "b"])
 record.save("lab.csv", nclib.suggest(record, 1, rng=0))
 again = nclib.Measurements.load("lab.csv")
 assert again.waiting == 1 and nclib.complete(again, rng=0).row_names == ["a", "b"]
+assert "library.zip" in sys.modules["charset_normalizer.md"].__file__
 """,
     "the checks": """
 from ncbook import checks, lab
@@ -63,8 +69,11 @@ def run(code, folder):
 
 @pytest.mark.parametrize("part", PARTS)
 def test_with_every_other_package_blocked(part, tmp_path):
-    if sys.platform == "win32" and part == "the measurements file":
-        pytest.skip("Windows locks a file with filelock")
+    with zipfile.ZipFile(tmp_path / "library.zip", "w") as archive:
+        for name, path in site._library().items():
+            if name.startswith("charset_normalizer/"):
+                archive.write(path, name)
+        assert "charset_normalizer/LICENSE" in archive.namelist()
     assert "Traceback" not in (said := run(PARTS[part], tmp_path)), said
 
 

@@ -19,7 +19,6 @@ from nclib.beyond.records import names, safe_file
 from nclib.beyond.records.file_format import (
     MAX_LINES,
     NAMES,
-    NEEDED,
     SETTINGS,
     STATUS,
     Free,
@@ -43,11 +42,11 @@ Reading = tuple[Place, Value]
 
 @dataclass
 class Bookmark:
-    """A file held the first ``batches`` of a record's log."""
+    """What a file held when the record last loaded or saved it."""
 
     sheet: Sheet  # as it was last read or written in full
-    batches: int
-    waiting: Counter[Place]
+    batches: int  # it held this many batches from the start of the record's log
+    waiting: Counter[Place]  # its empty lines
     lines: int
     stamp: safe_file.Stamp | None = None  # after a save of ours, so lines can be appended
 
@@ -56,9 +55,9 @@ def load(path: str | os.PathLike[str]) -> tuple[Contents, dict[Path, Bookmark]]:
     """What a measurements file holds, and its bookmark."""
     file = Path(path).expanduser()
     try:
-        if not file.is_file():
-            formats.read_bytes(file)  # which says what it is instead
-        with safe_file.locked(file := file.resolve(), writing=False):
+        formats.check_file(file)
+        file = file.resolve()
+        with safe_file.locked(file, writing=False):
             content = safe_file.read(file)
         sheet = parse(content)
     except ValueError as error:
@@ -71,72 +70,113 @@ def save(
     ours: Contents,
     path: str | os.PathLike[str],
     ordered: Counter[Place],
-    marks: dict[Path, Bookmark],
+    bookmarks: dict[Path, Bookmark],
     hurried: bool,
 ) -> Contents:
     """Bring the file and its bookmark up to date, and return what the record now knows.
 
-    A ``hurried`` save is an instrument's. It takes in whatever others have saved, and does
-    not rewrite the file to fill in empty lines until it has the value of the last one.
+    The ``ordered`` places get empty lines. A ``hurried`` save is an instrument's: it takes
+    in whatever others have saved, and appends its answers to empty lines, so that the file
+    is rewritten only when the last of them is answered.
     """
+    file = _writable(path)
+    with safe_file.locked(file, writing=True):
+        bookmark = bookmarks.get(file)
+        if bookmark and not ordered and _appended(file, ours, bookmark, hurried):
+            return ours
+        return _merged(file, ours, ordered, bookmarks, hurried)
+
+
+def _writable(path: str | os.PathLike[str]) -> Path:
+    """The file that ``path`` leads to, in a folder that exists. It may be a new one."""
     file = Path(path).expanduser().resolve()
     if file.suffix.lower() in (".xlsx", ".xls", ".ods"):  # it would not open by that name
         raise ValueError(f"{file.name}: measurements are saved as CSV, so name it .csv")
     if file.exists() and not file.is_file():
         raise ValueError(f"{file.name} is a folder or a device, not a file")
-    home, mark = next(iter(marks), file), marks.get(file)
-    with safe_file.locked(file, writing=True):
-        if mark and not ordered and _appended(file, ours, mark, hurried):
-            return ours
-        _check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
-        content, there = _on_disk(file, ours.experiment)
-        saved = mark.batches if mark and there and file == home else None
-        if not there:  # a copy keeps the notes too
-            there = marks[home].sheet if marks else _blank(ours.experiment)
-            if not alike(there.experiment, ours.experiment):
-                there = _blank(ours.experiment)
-        added, news = _compared(file.name, there, ours.log, saved, bool(ordered), hurried)
-        if ordered:
-            expected = (ours.waiting | ordered) + Counter(
-                place for place, value in added if not isinstance(value, Free)
-            )
-            there = _without(file.name, there, there.waiting() - expected)
-        wanted = ordered if saved is not None else ordered | ours.waiting
-        sheet = _filled(there, ours.experiment, added, wanted, hurried)
-        waiting = sheet.waiting()
-        remarked = 1 < there.version == sheet.version
-        if hurried and waiting and remarked and safe_file.open_ended(content):
-            content += _tail(there, added, there.waiting())[0]
-        else:
-            content = sheet.to_bytes()
-        _check_length(len(sheet.lines), len(content))
-        log = sheet.contents().log if news and file == home else ours.log
-        stamp = safe_file.write(file, content)
-        if log is not ours.log:  # which the other bookmarks count in
-            marks.clear()
-        marks[file] = Bookmark(sheet, len(log), waiting.copy(), len(sheet.lines), stamp)
-    return Contents(ours.experiment, log, waiting if file == home else wanted)
+    # The mode is looked at too, since to an administrator every file is writable.
+    if file.exists() and not (os.access(file, os.W_OK) and file.stat().st_mode & 0o222):
+        raise PermissionError(
+            f"{file.name} is read-only, and is left as it is. Make it writable, or "
+            "save to another path."
+        )
+    file.parent.mkdir(parents=True, exist_ok=True)
+    return file
 
 
-def _appended(file: Path, ours: Contents, mark: Bookmark, hurried: bool) -> bool:
-    """Add the new readings at the end, if that is all there is to do."""
-    sheet, fresh = mark.sheet, ours.log[mark.batches :]
-    if not (mark.stamp and file.exists() and mark.stamp == safe_file.stamp(file)):
+def _merged(
+    file: Path,
+    ours: Contents,
+    ordered: Counter[Place],
+    bookmarks: dict[Path, Bookmark],
+    hurried: bool,
+) -> Contents:
+    """Read the file, add what it lacks, and write it back. See :func:`save`."""
+    _check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
+    own_file = next(iter(bookmarks), file)
+    is_own = file == own_file
+
+    old_content, old_sheet = _on_disk(file, ours.experiment)
+    saved_batches = None
+    if old_sheet is None:
+        old_sheet = _first_sheet(ours.experiment, bookmarks.get(own_file))
+    elif is_own and file in bookmarks:
+        saved_batches = bookmarks[file].batches
+
+    added, file_has_news = _compared(
+        file.name, old_sheet, ours.log, saved_batches, bool(ordered), hurried
+    )
+    if ordered:
+        answered = Counter(place for place, value in added if not isinstance(value, Free))
+        known = (ours.waiting | ordered) + answered
+        old_sheet = _without(file.name, old_sheet, old_sheet.waiting() - known)
+    # Empty lines that somebody has deleted from the record's own file stay deleted.
+    wanted = ordered | ours.waiting if saved_batches is None else ordered
+    sheet = _filled(old_sheet, ours.experiment, added, wanted, hurried)
+    waiting = sheet.waiting()
+
+    takes_remarks = old_sheet.version == sheet.version and sheet.version > 1
+    if hurried and waiting and takes_remarks and safe_file.open_ended(old_content):
+        tail, _ = _tail(old_sheet, added, old_sheet.waiting())
+        content = old_content + tail
+    else:
+        content = sheet.to_bytes()
+    _check_length(len(sheet.lines), len(content))
+    log = sheet.contents().log if is_own and file_has_news else ours.log
+
+    stamp = safe_file.write(file, content)
+    if log is not ours.log:
+        bookmarks.clear()  # they count the batches of the old log
+    bookmarks[file] = Bookmark(sheet, len(log), waiting.copy(), len(sheet.lines), stamp)
+    return Contents(ours.experiment, log, waiting if is_own else wanted)
+
+
+def _appended(file: Path, ours: Contents, bookmark: Bookmark, hurried: bool) -> bool:
+    """Add the new readings at the end if that is all there is to do; say whether it was."""
+    if not file.exists() or bookmark.stamp != (stamp := safe_file.stamp(file)):
         return False
-    if not fresh or sheet.experiment != ours.experiment:
-        return hurried and not fresh
-    _check_length(lines := mark.lines + sum(batch.values.size for batch in fresh))
-    tail, answered = _tail(sheet, _readings(fresh), mark.waiting)
-    remarks = answered or any(batch.gap == FAILED for batch in fresh)
-    if (remarks and sheet.version == 1) or (answered and not (hurried and ours.waiting)):
+    fresh = ours.log[bookmark.batches :]
+    if not fresh:
+        return hurried
+    if bookmark.sheet.experiment != ours.experiment:
         return False
-    _check_length(lines, mark.stamp[1] + len(tail))
+    lines = bookmark.lines + sum(batch.values.size for batch in fresh)
+    _check_length(lines)
+
+    tail, answered = _tail(bookmark.sheet, _readings(fresh), bookmark.waiting)
+    needs_remarks = answered or any(batch.gap == FAILED for batch in fresh)
+    if needs_remarks and bookmark.sheet.version == 1:
+        return False
+    if answered and not (hurried and ours.waiting):  # the empty lines are to be filled in
+        return False
+    _check_length(lines, stamp.size + len(tail))
     try:
-        mark.stamp = safe_file.append(file, tail)
+        bookmark.stamp = safe_file.append(file, tail)
     except PermissionError:  # it is open elsewhere, which a full save knows how to meet
         return False
-    mark.batches, mark.lines = len(ours.log), lines
-    mark.waiting.subtract(answered)
+    bookmark.batches = len(ours.log)
+    bookmark.lines = lines
+    bookmark.waiting.subtract(answered)
     return True
 
 
@@ -156,9 +196,10 @@ def _tail(
 def _compared(
     name: str, sheet: Sheet, log: list[Batch], saved: int | None, order: bool, hurried: bool
 ) -> tuple[list[Reading], bool]:
-    """What the file lacks, and whether it has anything that is news to the record.
+    """The readings that the file lacks, and whether others have changed those it has.
 
-    ``saved`` batches of the log were once in this file; with None, that is not known.
+    The first ``saved`` batches of the log were once in this file. It is None for a copy,
+    and for a file that the record has not met.
     """
     there = Counter(line[:2] for line in sheet.readings())
     old = Counter(_readings(log[:saved]))
@@ -185,7 +226,10 @@ def _compared(
 
 
 def _without(name: str, sheet: Sheet, others: Counter[Place]) -> Sheet:
-    """Drop empty lines that a new order knew nothing of: both together could overspend."""
+    """Drop the empty lines of ``others``, an earlier order that a new one did not know of.
+
+    Both together could overspend. A line with a note stays.
+    """
     lines = []
     for line in sheet.lines:
         if line.value is None and others[line.place] and not sheet.has_notes(line):
@@ -196,7 +240,7 @@ def _without(name: str, sheet: Sheet, others: Counter[Place]) -> Sheet:
         warnings.warn(
             f"the new order replaces {dropped:,} empty lines of {name}. To keep an earlier "
             "order, load the file before you ask for more.",
-            stacklevel=5,
+            stacklevel=6,
         )
     return replace(sheet, lines=lines)
 
@@ -213,12 +257,13 @@ def _filled(
     for k, line in enumerate(lines):
         if line.value is None:
             empty[line.place].append(k)
-    headings, kinds = [], {line.place[0] for line in lines}
-    for kind, known in zip(NAMES, experiment[2:]):
-        if known:
-            headings.append(kind)
-        for k in range(len(known) if known and kind not in kinds else 0):
-            lines.append(Line((kind, k, -1) if kind == NAMES[0] else (kind, -1, k), k + 1))
+    named = _named(experiment)
+    kinds = {line.place[0] for line in lines}
+    for kind, count in named.items():
+        if kind not in kinds:
+            for k in range(count):
+                place = (kind, k, -1) if kind == "row_name" else (kind, -1, k)
+                lines.append(Line(place, k + 1))
     version = sheet.version
     for place, value in readings:
         answers = empty.get(place) and not isinstance(value, Free)
@@ -231,7 +276,7 @@ def _filled(
             lines.append(Line(place, value))
     if any(isinstance(line.value, Free) for line in lines):
         version = 3
-    headings += [STATUS] * (version > 1)
+    headings = [*named, STATUS] if version > 1 else [*named]
     header = (*sheet.header, *(x for x in headings if x not in sheet.headings))
     sheet = replace(
         sheet, experiment=experiment, header=header, lines=lines, version=version
@@ -248,11 +293,19 @@ def _readings(log: list[Batch]) -> list[Reading]:
     ]
 
 
-def _blank(experiment: Experiment) -> Sheet:
-    named = [kind for kind, known in zip(NAMES, experiment[2:]) if known]
+def _named(experiment: Experiment) -> dict[str, int]:
+    """How many names there are of each kind, if any."""
+    both = experiment.row_names, experiment.column_names
+    return {kind: len(known) for kind, known in zip(NAMES, both) if known}
+
+
+def _first_sheet(experiment: Experiment, own: Bookmark | None) -> Sheet:
+    """What a new file starts from: the record's own file, or else just the settings."""
+    if own and alike(own.sheet.experiment, experiment):
+        return own.sheet
     numbers = 1, *experiment.shape, *astuple(experiment.model)
     lines = [Line((kind, -1, -1), x) for kind, x in zip(SETTINGS, numbers)]
-    return Sheet(experiment, (*NEEDED[:3], *named, NEEDED[3]), lines)
+    return Sheet(experiment, ("kind", "row", "column", *_named(experiment), "value"), lines)
 
 
 def _on_disk(file: Path, experiment: Experiment) -> tuple[bytes, Sheet | None]:

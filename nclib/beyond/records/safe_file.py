@@ -1,57 +1,66 @@
-"""A file that must outlast a kill, a full disk and a second writer.
+"""Reading and writing a file so that it outlasts a kill, a full disk and a second writer.
 
-Every change leaves the old content or the new, whole. A change made in place first puts a
-zero byte at the end of the file, and takes it off last. No text of ours holds that byte,
-so a reader who finds it knows that the change was cut short.
+A file is either replaced in one step, or has lines appended. An append first puts a zero
+byte at the new end of the file, and takes it off last. No text of ours holds that byte, so
+a reader who finds it knows that the append was cut short.
 """
 
 import os
-import stat
+import shutil
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from nclib.beyond.tables import formats
 
-WINDOWS = sys.platform == "win32"
 LOCK_SECONDS = 120  # another program may be saving the largest file that we allow
 BUSY_SECONDS = 2  # a virus scanner or an indexer lets go of a file sooner than this
 
-Stamp = tuple[int, int, int]
+
+class Stamp(NamedTuple):
+    """Something that changes whenever the file does."""
+
+    inode: int
+    size: int
+    modified: int
 
 
 def stamp(path: Path) -> Stamp:
-    """Something that changes whenever the file does."""
+    """The file's present stamp."""
     status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
+    return Stamp(status.st_ino, status.st_size, status.st_mtime_ns)
 
 
 @contextmanager
 def locked(path: Path, *, writing: bool) -> Iterator[None]:
-    """Keep other programs' loads and saves out. ``writing`` may leave a new file empty."""
-    if writing:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # The mode is looked at too, since to an administrator every file is writable.
-        if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
-            raise PermissionError(
-                f"{path.name} is read-only, and is left as it is. Make it writable, or "
-                "save to another path."
-            )
-    with (_lock_beside if WINDOWS else _lock_itself)(path, writing):
+    """Keep other programs' loads and saves out, by a lock on a hidden file beside it."""
+    if sys.platform == "emscripten":  # a browser's files are its page's alone
         yield
+        return
+    from filelock import FileLock
+
+    # Whoever may use the file must be able to take its lock.
+    lock = FileLock(path.with_name(f".{path.name}.lock"), LOCK_SECONDS, mode=0o666)
+    try:
+        lock.acquire(poll_interval=0.002)
+    except OSError as error:
+        if writing or isinstance(error, TimeoutError):  # a read-only folder can be read
+            raise
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def read(path: Path) -> bytes:
-    """The content, as the last complete change left it."""
+    """The content, less an append that was cut short."""
     content = formats.read_bytes(path)
     if not content.endswith(b"\0"):
         return content
-    if (spare := _beside(path, "spare")).exists():
-        return spare.read_bytes()
     whole, newline, _ = content.partition(b"\0")[0].rpartition(b"\r\n")
     return whole + newline or content  # in UTF-16 a zero comes before any such line end
 
@@ -78,57 +87,53 @@ def append(path: Path, tail: bytes) -> Stamp:
 
 
 def write(path: Path, content: bytes) -> Stamp:
-    """Make ``content`` the file's, writing no more than it must. The owner is kept."""
-    _clear_leftovers(path)
+    """Make ``content`` the file's: by appending if that will do, or else by replacing it.
+
+    Windows refuses both while a viewer has the file open. If that lasts, the content goes
+    to a copy, since it may hold a reading that has been paid for.
+    """
+    path.with_name(f".{path.name}.partial").unlink(missing_ok=True)  # left by a kill
     old = path.read_bytes() if path.exists() else b""
-    if open_ended(old) and content.startswith(old):
-        with suppress(PermissionError):  # if it is busy, wait for it below
-            return append(path, content[len(old) :]) if content != old else stamp(path)
-    partial = _beside(path, "partial")
-    try:
-        with partial.open("xb") as file:
-            same_owner = not path.exists() or _take_after(path, partial)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if not same_owner:
-            return _overwrite(path, partial, content)
-        written = stamp(partial)
-        if not _within(BUSY_SECONDS, PermissionError, lambda: os.replace(partial, path)):
+    if content == old:
+        return stamp(path)
+    deadline = time.monotonic() + BUSY_SECONDS
+    while True:
+        with suppress(PermissionError):
+            if open_ended(old) and content.startswith(old):
+                return append(path, content[len(old) :])
+            _replace(path, content)
+            return stamp(path)
+        if time.monotonic() > deadline:
             raise PermissionError(
                 f"{path.name} is open in another program, which will not let it change. "
                 f"Close it there, and save again. Meanwhile {_rescue(path, content).name} "
                 "has all that was to be saved."
             )
-        return written
+        time.sleep(0.02)
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """Write ``path`` in one step, with the permissions and, if we may, the owner it had."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("xb") as file:
+            if path.exists():
+                _copy_access(path, partial)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
     finally:
-        if partial.exists():
-            partial.unlink()
+        partial.unlink(missing_ok=True)
 
 
-def _take_after(path: Path, partial: Path) -> bool:
-    """Give ``partial`` the permissions of ``path``; say if it got the owner too."""
-    theirs, ours = path.stat(), partial.stat()
-    partial.chmod(stat.S_IMODE(theirs.st_mode))
-    if (theirs.st_uid, theirs.st_gid) != (ours.st_uid, ours.st_gid):
-        try:
-            os.chown(partial, theirs.st_uid, theirs.st_gid)
-        except OSError:
-            return False
-    return True
-
-
-def _overwrite(path: Path, partial: Path, content: bytes) -> Stamp:
-    """Write over a colleague's file in place, with a spare copy for as long as it takes."""
-    spare = partial.replace(_beside(path, "spare"))
-    with path.open("r+b", buffering=0) as file:
-        file.truncate(max(file.seek(0, os.SEEK_END), len(content)) + 1)
-        _put(file, 0, content)
-        os.fsync(file.fileno())
-        file.truncate(len(content))
-        os.fsync(file.fileno())
-    spare.unlink()
-    return stamp(path)
+def _copy_access(source: Path, target: Path) -> None:
+    shutil.copymode(source, target)
+    if sys.platform != "win32":
+        status = source.stat()
+        with suppress(OSError):  # the group first: only an administrator may set the owner
+            os.chown(target, -1, status.st_gid)
+            os.chown(target, status.st_uid, -1)
 
 
 def _put(file: BinaryIO, start: int, content: bytes) -> None:
@@ -143,70 +148,3 @@ def _rescue(path: Path, content: bytes) -> Path:
     copy = next(x for x in names if not x.exists() or x.read_bytes() == content)
     copy.write_bytes(content)
     return copy
-
-
-def _clear_leftovers(path: Path) -> None:
-    """Remove what killed saves left, ours and those of earlier releases."""
-    _beside(path, "partial").unlink(missing_ok=True)
-    if (spare := _beside(path, "spare")).exists() and not path.read_bytes().endswith(b"\0"):
-        spare.unlink()
-    for other in path.parent.glob(".partial-" + "[0-9a-f]" * 32):
-        with suppress(OSError):
-            if time.time() - other.stat().st_mtime > LOCK_SECONDS:  # or it may be in use
-                other.unlink()
-
-
-def _beside(path: Path, purpose: str) -> Path:
-    return path.with_name(f".{path.name}.{purpose}")
-
-
-def _within(seconds: float, busy: type[OSError], attempt: Callable[[], object]) -> bool:
-    """Whether ``attempt`` stops raising ``busy`` in time."""
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        with suppress(busy):
-            attempt()
-            return True
-        time.sleep(0.002)
-    return False
-
-
-@contextmanager
-def _lock_itself(path: Path, writing: bool) -> Iterator[None]:
-    """A lock on the file itself leaves nothing behind, and every user of it can take it."""
-    import fcntl
-
-    how = (fcntl.LOCK_EX if writing else fcntl.LOCK_SH) | fcntl.LOCK_NB
-    while True:
-        with path.open("ab" if writing else "rb") as file:
-            try:
-                got = _within(LOCK_SECONDS, BlockingIOError, lambda: fcntl.flock(file, how))
-            except OSError:  # this file system has no locks
-                got = True
-            if not got:
-                raise TimeoutError(
-                    f"{path.name} is locked by another program: close it there"
-                )
-            # While we waited, its holder may have put another file in its place.
-            if path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
-                try:
-                    yield
-                except BaseException:
-                    if writing and not path.stat().st_size:  # a first save has failed
-                        path.unlink()
-                    raise
-                return
-
-
-@contextmanager
-def _lock_beside(path: Path, writing: bool) -> Iterator[None]:
-    """Windows will not replace a file that is open, so there the lock is another file."""
-    from filelock import FileLock
-
-    lock = FileLock(_beside(path, "lock"), timeout=LOCK_SECONDS)
-    with suppress(*() if writing else (OSError,)):  # a read-only folder can still be read
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()

@@ -54,12 +54,17 @@ def check_size(what: str, size: int = 0, cells: int = 0) -> None:
         )
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file that is not too large."""
+def check_file(path: Path) -> None:
+    """Refuse a path that is not that of a file."""
     if not path.exists():
         raise FileNotFoundError(f"there is no file {path} (looking from {Path.cwd()})")
     if not path.is_file():
         raise ValueError("this is a folder or a device, not a file")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file that is not too large."""
+    check_file(path)
     size = path.stat().st_size
     check_size(f"the file has {size:,} bytes", size)
     return path.read_bytes()
@@ -265,7 +270,7 @@ def _sheet_sources(content: bytes) -> dict[str, bytes]:
 
 
 def _check_extent(name: str, source: bytes) -> None:
-    """A sheet is loaded as a full rectangle, so one far-off cell can exhaust the memory."""
+    """Refuse a sheet with a far-off cell: it would be loaded as a full rectangle."""
     height, columns = 0, {b""}
     for match in FILLED_CELL.finditer(source):
         height = max(height, int(match[2]))

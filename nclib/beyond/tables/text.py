@@ -1,7 +1,7 @@
 """From the bytes of a text file to rows of cells: its encoding and its delimiter."""
 
-import codecs
 import csv
+import math
 import re
 from collections.abc import Iterator
 from itertools import islice
@@ -10,39 +10,27 @@ from statistics import median_high
 from nclib.beyond.tables.cells import NUMBER, Row, Spelling
 from nclib.beyond.tables.formats import MAX_CELLS, SUPPORTED, check_size
 
-MARKS = {  # the UTF-32 marks come first because one begins with a UTF-16 mark
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+# Legacy code pages agree on digits and delimiters, so with the wrong one only names come
+# out wrong. Latin-1 fits any bytes, also the five that cp1252 leaves undefined.
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+WITHOUT_BOM = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
 WORD = re.compile(r'"([^"]*)"|((?:\S+|(?<=\d)[\xa0\u202f](?=\d{3}))+)')
 WORTH = {"blank": 1, "missing": 1, "number": 0.1, "text": 0}  # of what is no sound number
 ONE_COLUMN = "\0"  # a delimiter that no text contains
 
 
-def decode(content: bytes, encoding: str | None) -> str:
-    """The file's text, with every line ending as a newline."""
-    encoding = encoding or next(
-        (e for m, e in MARKS.items() if content.startswith(m)), None
-    )
-    even, odd = (content[k:4000:2].count(0) for k in (0, 1))
-    if not encoding and abs(even - odd) > len(content[:4000]) / 5:  # every other byte is 0
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """The file's text, with plain digits, no invisible marks, and newlines as line ends."""
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding) if encoding else _detected(content)
     except LookupError:
         raise ValueError(
             f"encoding={encoding!r}: it must be a name like 'cp1252'"
         ) from None
     except UnicodeError:
-        if encoding:
-            raise ValueError(
-                f"this is not {encoding} text: pass the right encoding=. Or: {SUPPORTED}"
-            ) from None
-        # Code pages agree on digits and delimiters. Only names can come out wrong.
-        text = content.decode("cp1252", errors="replace")
+        raise ValueError(
+            f"this is not {encoding} text: pass the right encoding=. Or: {SUPPORTED}"
+        ) from None
     text = text.rstrip("\x1a\0").replace("\ufeff", "").replace("\u200b", "")
     text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     if not text.isascii():
@@ -52,6 +40,27 @@ def decode(content: bytes, encoding: str | None) -> str:
             f"this is a binary file, such as a pickle or an archive. {SUPPORTED}"
         )
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detected(content: bytes) -> str:
+    """The text in the first of the ``ENCODINGS`` that fits.
+
+    The library can also score a sample for its likeness to prose. On tables that makes it
+    take short cp1252 for UTF-16, and UTF-8 with minus signs for cp1252. So it is given a
+    sample only where there are zero bytes, to find their width and order.
+    """
+    from charset_normalizer import from_bytes
+
+    wide = b"\0" in content.rstrip(b"\0")
+    matches = from_bytes(
+        content,
+        cp_isolation=ENCODINGS + WITHOUT_BOM if wide else ENCODINGS,
+        steps=1,
+        chunk_size=512 if wide else 0,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    return str(matches.best())
 
 
 def split(
@@ -99,7 +108,7 @@ def _rows(text: str, skip: int, delimiter: str) -> Iterator[Row]:
 
 
 def _delimiter(text: str, skip: int, decimal: str | None, spelling: Spelling) -> str:
-    """The delimiter that makes most numbers of a typical line; the earliest, in a tie."""
+    """The delimiter that splits a typical line into the largest share of numbers."""
     lines = _lines(text, skip)
     candidates = (line for line in lines if re.match(r"(?![#%] ).*?\d", line))
     # Each line alone and cut short, so that no stray quote or vast line sways the choice.

@@ -249,11 +249,12 @@ def test_values_that_were_not_loaded_are_never_overwritten(path, change):
     assert path.read_bytes() == before
 
 
-def test_a_failed_save_leaves_the_old_file_and_nothing_else(path, monkeypatch):
+@pytest.mark.parametrize("order", [None, ORDER], ids=["append", "replace"])
+def test_a_failed_save_leaves_the_old_file_and_nothing_else(path, monkeypatch, order):
     measured = record()
-    measured.save(path)
+    measured.save(path, order)
     before = path.read_bytes()
-    measured.add_entries(0, 0, 1.0)
+    measured.add_entries(0, 3, 1.0)
 
     def full(_):
         raise OSError("no space left")
@@ -261,7 +262,8 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(OSError, match="no space"):
         patch.setattr(os, "fsync", full)
         measured.save(path)
-    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
+    assert path.read_bytes() == before
+    assert [x for x in path.parent.iterdir() if x.suffix != ".lock"] == [path]
     measured.save(path)
     assert readings(Measurements.load(path)) == readings(measured)
 

@@ -1,6 +1,7 @@
 """Saving loses nothing: to a second writer, a kill, a busy file or another owner."""
 
 import csv
+import errno
 import io
 import os
 import subprocess
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 import nclib
 from nclib import Measurements, Order
@@ -51,10 +53,9 @@ def path(tmp_path):
     return tmp_path / "lab.csv"
 
 
-@pytest.fixture
-def another_users(monkeypatch):
-    """As for somebody who may write the file, but not give a new one to its owner."""
-    monkeypatch.setattr(safe_file, "_take_after", lambda *_: False)
+def leftovers(path):
+    """What else is in the file's folder, but for its lock."""
+    return {x.name for x in path.parent.iterdir()} - {path.name, f".{path.name}.lock"}
 
 
 WRITER = """
@@ -87,12 +88,10 @@ def test_programs_that_save_to_one_file_keep_each_others_readings(path):
     assert [program.communicate() and program.returncode for program in programs] == [0] * 4
     expected = sorted(who + k % 20 / 7 for who in range(4) for k in range(50))
     assert values(Measurements.load(path)) == expected
-    assert list(path.parent.iterdir()) == [path]
+    assert not leftovers(path)
 
 
-@pytest.mark.parametrize("windows", [False, True])
-def test_equal_readings_by_two_instruments_are_two_readings(path, monkeypatch, windows):
-    monkeypatch.setattr(safe_file, "WINDOWS", windows)
+def test_equal_readings_by_two_instruments_are_two_readings(path):
     with ThreadPoolExecutor(2) as pool:
         both = instrument(path), instrument(path)
         list(pool.map(lambda oracle: oracle.entries([1] * 20, [0] * 20), both))
@@ -253,7 +252,8 @@ def states_on_the_way(path, change, monkeypatch):
     states = []
 
     def look():
-        states.append({x.name: x.read_bytes() for x in path.parent.iterdir()})
+        files = (x for x in path.parent.iterdir() if x.suffix != ".lock")
+        states.append({x.name: x.read_bytes() for x in files})
 
     def put(file, start, content):
         file.seek(start)
@@ -269,14 +269,10 @@ def states_on_the_way(path, change, monkeypatch):
     return states
 
 
-@pytest.mark.parametrize("how", ["append", "replace", "in place"])
-def test_a_kill_at_any_moment_leaves_the_old_readings_or_the_new(
-    path, monkeypatch, request, how
-):
+@pytest.mark.parametrize("how", ["append", "replace"])
+def test_a_kill_at_any_moment_leaves_the_old_readings_or_the_new(path, monkeypatch, how):
     order = Order(np.array([3]), (NONE, NONE), 2)
     measured = started(path, None if how == "append" else order)
-    if how == "in place":
-        request.getfixturevalue("another_users")
     old = values(measured)
     measured.add_columns(3, Rig().columns(3)[:, 0])
     states = states_on_the_way(path, lambda: measured.save(path), monkeypatch)
@@ -291,7 +287,7 @@ def test_a_kill_at_any_moment_leaves_the_old_readings_or_the_new(
         seen[[old, values(measured)].index(found)] += 1
         instrument(path).entries(9, 0)  # the next run goes on from there
         assert values(Measurements.load(path)) == sorted([*found, 9])
-        assert list(path.parent.iterdir()) == [path]
+        assert not leftovers(path)
     assert seen[0] and (how == "replace" or (seen[1] and len(states) > 10))
 
 
@@ -309,13 +305,44 @@ def test_an_interrupt_during_a_save_does_not_double_the_reading(path, monkeypatc
     assert values(Measurements.load(path)) == [1.5, 2.5]
 
 
-def test_what_an_earlier_release_left_when_it_was_killed_is_cleared(path):
-    old, live, mine = (path.with_name(f".partial-{x}") for x in ("a" * 32, "b" * 32, "fit"))
-    for file in old, live, mine:
-        file.touch()
-    os.utime(old, (0, 0)), os.utime(mine, (0, 0))
-    started(path)
-    assert set(path.parent.iterdir()) == {path, live, mine}
+def test_a_folder_where_no_lock_can_be_made_is_read_but_not_written(path, monkeypatch):
+    measured = started(path)
+    measured.add_entries(1, 1, 2.5)
+
+    def refuse(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(FileLock, "acquire", refuse)
+    with pytest.raises(OSError, match="Read-only"):
+        measured.save(path)
+    assert values(Measurements.load(path)) == [1.5]
+
+
+def test_a_lock_that_is_never_released_is_reported(path, monkeypatch):
+    measured = started(path)
+    monkeypatch.setattr(safe_file, "LOCK_SECONDS", 0.01)
+    with safe_file.locked(path, writing=True):
+        for attempt in measured.save, Measurements.load:
+            with (
+                ThreadPoolExecutor(1) as other,
+                pytest.raises(TimeoutError, match="lab.csv"),
+            ):
+                other.submit(attempt, path).result()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs links and modes")
+def test_a_link_stays_a_link_and_colleagues_can_take_the_lock(path):
+    link = path.with_stem("link")
+    link.symlink_to(path)
+    measured = started(link, Order(NONE, (np.array([1]), np.array([1])), 1))
+    path.chmod(0o660)
+    measured.add_entries(1, 1, 2.5)
+    measured.save(link)
+    assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o660
+    assert values(Measurements.load(path)) == [1.5, 2.5]
+    with safe_file.locked(path, writing=True):
+        assert path.with_name(".lab.csv.lock").stat().st_mode & 0o777 == 0o666
+    assert leftovers(path) == {"link.csv"}
 
 
 def test_a_read_only_file_is_refused_before_anything_is_paid(path):
@@ -333,21 +360,26 @@ def test_a_read_only_file_is_refused_before_anything_is_paid(path):
     sys.platform == "win32" or os.geteuid(), reason="needs to give files away"
 )
 @pytest.mark.parametrize("may_give_away", [True, False])
-def test_a_file_keeps_its_owner_and_permissions(path, monkeypatch, may_give_away):
+def test_a_file_keeps_its_group_and_permissions_and_if_it_can_its_owner(
+    path, monkeypatch, may_give_away
+):
     measured = started(path, Order(NONE, (np.array([1]), np.array([1])), 1))
     os.chown(path, 1234, 4321), path.chmod(0o660)
 
-    def refuse(*_):
-        raise PermissionError
+    def group_only(file, owner, group, chown=os.chown):
+        if owner != -1:
+            raise PermissionError
+        chown(file, owner, group)
 
     if not may_give_away:
-        monkeypatch.setattr(os, "chown", refuse)
+        monkeypatch.setattr(os, "chown", group_only)
     measured.add_entries(1, 1, 2.5)
     measured.save(path)
     status = path.stat()
-    assert (status.st_uid, status.st_gid, status.st_mode & 0o777) == (1234, 4321, 0o660)
+    assert (status.st_gid, status.st_mode & 0o777) == (4321, 0o660)
+    assert status.st_uid == (1234 if may_give_away else os.geteuid())
     assert values(Measurements.load(path)) == [1.5, 2.5]
-    assert list(path.parent.iterdir()) == [path]
+    assert not leftovers(path)
 
 
 @pytest.mark.parametrize("refusals", [3, 10**9])
@@ -375,4 +407,4 @@ def test_a_file_that_a_viewer_holds_is_waited_for_and_the_readings_are_kept(
             measured.save(path)
     measured.save(path)
     assert values(Measurements.load(path)) == [1.5, 2.5]
-    assert not list(path.parent.glob(".*"))
+    assert leftovers(path) <= {"lab-unsaved-1.csv", ".lab-unsaved-1.csv.lock"}

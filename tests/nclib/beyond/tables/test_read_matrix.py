@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.io import mmwrite, savemat
 
-from nclib import read_matrix
+from nclib import read_matrix, read_table
 from nclib.beyond.tables import formats
 
 A = np.array([[1.5, -2.25, 3000.125], [4.75, 0.5, 6], [-7.5, 1234.5, 0.009]])
@@ -65,6 +65,8 @@ def test_layouts_and_dialects(read, table, title, delimiter, decimal):
         "utf-16-le",
         "utf-16-be",
         "utf-32",
+        "utf-32-le",
+        "utf-32-be",
         "cp1252",
         "cp850",
         "mac-roman",
@@ -74,6 +76,38 @@ def test_layouts_and_dialects(read, table, title, delimiter, decimal):
 @pytest.mark.parametrize("table", [BARE, NAMED])
 def test_encodings(read, table, encoding):
     assert_array_equal(read(table.encode(encoding)), A)
+
+
+@pytest.mark.parametrize(
+    "text, encoding, expected",
+    [
+        ("7", "utf-8", [[7]]),
+        ("7", "utf-16-le", [[7]]),
+        ("−1,−2\n−3,4\n", "utf-8", [[-1, -2], [-3, 4]]),
+        ("–,2\n3,–\n5,6\n", "cp1252", [[np.nan, 2], [3, np.nan], [5, 6]]),
+        ("5,2\n3,4\n" + "\0" * 100, "utf-8", [[5, 2], [3, 4]]),
+    ],
+)
+def test_text_that_is_nothing_like_prose(read, text, encoding, expected):
+    assert_array_equal(read(text.encode(encoding)), expected)
+
+
+@pytest.mark.parametrize("padding", ["", "\n"])  # an even number of bytes may be UTF-16
+@pytest.mark.parametrize(
+    "names, encoding, options",
+    [
+        (["é", "b"], "cp1252", {}),
+        (["µg/m²", "°C ±‰"], "cp1252", {}),
+        (["x₁", "Å⁻¹"], "utf-8", {}),
+        (["coding: latin-1", "é"], "utf-8", {}),
+        (["Север", "Юг"], "utf-16-le", {}),
+        (["Север", "Юг"], "cp1251", {"encoding": "cp1251"}),
+    ],
+)
+def test_names_in_a_short_file(tmp_path, names, encoding, options, padding):
+    text = ",".join(names) + "\n1.5,2\n3,4.5\n" + padding
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    assert read_table(tmp_path / "a.csv", options).column_names == names
 
 
 @pytest.mark.parametrize(
