@@ -1,7 +1,7 @@
 """Names of rows and columns: finding them, and putting labelled values in their order.
 
-Labels that are names are followed. Labels that say nothing about places, such as pandas'
-default 0, 1, 2..., leave the values in their order. Whatever could be meant in two ways is
+Values are matched to rows and columns by their pandas labels. Labels that are no names,
+such as the default 0, 1, 2..., leave the values in their order. Ambiguous labels are
 refused. ``docs/measuring.md`` lists the cases.
 """
 
@@ -106,9 +106,10 @@ class Axis(NamedTuple):
         return _keys(self.names[k] if self.names else k for k in lines.tolist())
 
     def order(self, what: str, labels: Any, lines: Array | None = None) -> Array | slice:
-        """The index that puts values with these ``labels`` in the order of all the lines.
+        """The index that puts values with these ``labels`` in the order of ``lines``.
 
-        If the caller has said which ``lines`` they are for, the labels need not say it too.
+        ``lines`` are positions on this axis, by default all. If they are given, labels that
+        are no names are ignored. ``what`` is the argument's name, for messages.
         """
         if labels is None:
             return AS_GIVEN
@@ -152,7 +153,7 @@ def axes(matrix: Any) -> tuple[Axis, Axis]:
 
 
 def in_step(**vectors: Any) -> list[Any]:
-    """Vectors that go together, with each Series put in the order of the first one."""
+    """The vectors, with each Series reordered to match the index of the first Series."""
     first, result = None, []
     for name, vector in vectors.items():
         if is_pandas(vector, "Series") and first is None:
@@ -218,6 +219,7 @@ def whole(labels: Any) -> bool:
 
 
 def _default(labels: Any) -> bool:
+    """Whether the labels are pandas' default 0, 1, 2..."""
     return all(isinstance(x, Integral) and x == k for k, x in enumerate(labels))
 
 

@@ -49,7 +49,7 @@ FREE = "free"  # a remark: this reading was there before the budget
 
 
 class Free(NamedTuple):
-    """A value that is not billed. It never equals one that is, so a merge keeps both."""
+    """A value that is not billed. It equals no billed value, so a merge keeps both."""
 
     number: float
 
@@ -112,7 +112,10 @@ class Sheet:
         return Contents(self.experiment, log, self.waiting())
 
     def cells(self, line: Line, answers: bool = False) -> list[str]:
-        """The text of a line. An old one keeps its notes, but its value is spelt anew."""
+        """The cells to write for a line, which perhaps ``answers`` an empty one.
+
+        A line that came from the file keeps its other cells, but its value is spelt anew.
+        """
         (kind, i, j), value, old = line
         said, remarks = {}, [PAID] * (value == FAILED) + [ORDERED] * answers
         if isinstance(value, Free):
@@ -149,7 +152,7 @@ def parse(content: bytes) -> Sheet:
     """Read a file of any version. A bad line is reported by its number."""
     if content.startswith(formats.WORKBOOKS):
         raise ValueError("this is a workbook: in the spreadsheet, save it as CSV")
-    header, delimiter, rows = _table(text.decode(content, None))
+    header, delimiter, rows = _table(text.decode(content))
     at = {name: k for k, name in reversed(list(enumerate(map(_heading, header))))}
     kinds = [_key(cells[at["kind"]]) for _, cells in rows]
 
@@ -158,7 +161,7 @@ def parse(content: bytes) -> Sheet:
         return {number: cells[at["value"]].strip() for number, cells in chosen}
 
     readings, usual = values(*KINDS), "," if delimiter == ";" else "."
-    marks = numerals.decimal_marks(values(*SETTINGS).values(), readings.values(), usual)
+    marks = numerals.accepted_marks(values(*SETTINGS).values(), readings.values(), usual)
     # First, since another version may have other kinds of line.
     version = max((_version(x, marks, k) for k, x in values("version").items()), default=1)
     if version == 1:

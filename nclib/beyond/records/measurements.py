@@ -1,4 +1,4 @@
-"""The record between buying and fitting: what is measured, waiting and skipped."""
+"""The record of a matrix's measurements: what is measured, waiting and skipped."""
 
 import os
 from collections import Counter
@@ -185,7 +185,7 @@ class Measurements:
 
     @property
     def outstanding(self) -> Order:
-        """The entries and columns that are waiting, less columns begun, which are paid."""
+        """What is waiting and unpaid. A column that has been begun counts as paid."""
         n, waiting = (
             self.shape[1],
             [Batch.blank(k, *cells_of(self._waiting, k)) for k in KINDS],
@@ -358,7 +358,7 @@ def _paid(log: list[Batch]) -> list[Batch]:
 
 
 def _times(batches: list[Batch], n: int) -> Array:
-    """For each column, the most readings of the column kind that one cell of it has."""
+    """How often each column was bought: the most column readings in one of its cells."""
     batches = [batch for batch in batches if batch.kind == COLUMN]
     times = np.zeros(n, int)
     if loose := [b.i.astype(np.int64) * n + b.j for b in batches if b.values.ndim == 1]:

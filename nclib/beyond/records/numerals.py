@@ -30,19 +30,20 @@ def spell(value: float, decimal: str) -> str:
     return THREE_DECIMALS.sub(r"\g<0>0", written).replace(".", decimal)
 
 
-def decimal_marks(settings: Collection[str], values: Collection[str], usual: str) -> str:
+def accepted_marks(settings: Collection[str], values: Collection[str], usual: str) -> str:
     """The marks that are decimal ones in this file; first, the one to write.
 
-    There can be two, since a spreadsheet leaves our numbers as text and writes its own.
+    Unlike a table, the file can have two: a spreadsheet of another locale leaves our
+    numbers as text, and writes those that are typed with its own mark. ``usual`` is the
+    mark that goes with the file's delimiter.
     """
     used = [mark for mark in ".," if any(mark in x for x in (*settings, *values))]
     if len(used) < 2:
         return used[0] if used else usual
-    other = ".,".replace(usual, "")
-    typed = not any(other in x for x in settings) and any(
-        other in x and not GROUPED.fullmatch(x) for x in values
-    )
-    return usual + other * typed
+    other = "," if usual == "." else "."
+    in_settings = any(other in x for x in settings)
+    typed_as_decimal = any(other in x and not GROUPED.fullmatch(x) for x in values)
+    return usual + other if typed_as_decimal and not in_settings else usual
 
 
 def read(cell: str, marks: str, line: int) -> float:
@@ -67,9 +68,10 @@ def doubt_thousands(
 ) -> None:
     """Question whole numbers that look like three decimals which have lost their mark.
 
-    The arguments have the cells by line. We write every value with a mark, so a whole
-    number was typed, or is a spreadsheet's. One that understands our marks drops a
-    final ``.0``, and one that does not spares no number with three decimals.
+    The arguments map line numbers to cells. We write every value with a mark, so a whole
+    number was typed, or made by a spreadsheet. There is no doubt if the spreadsheet has
+    understood our marks: then it has dropped a final ``.0`` from a setting, or has left
+    some number with three decimals as it was.
     """
     model = prices | noises
     mark = "," if any("," in x for x in model.values()) else "."

@@ -113,13 +113,16 @@ def read_table(
     """
     chosen, file = _checked(options, more), Path(path).expanduser()
     try:
-        return _settle(formats.read_bytes(file), chosen)
+        return _read_or_advise(formats.read_bytes(file), chosen)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
 
 
-def _settle(content: bytes, options: dict[str, Any]) -> Table:
-    """The table, or one error for all its questions, whose advice has been tried."""
+def _read_or_advise(content: bytes, options: dict[str, Any]) -> Table:
+    """The table. If it raises questions, one error whose advice answers them all.
+
+    The file is read again with each question's advice, until it raises no more.
+    """
     asked: list[Question] = []
     advice: dict[str, Any] = {}
     while True:

@@ -42,7 +42,10 @@ RESULT = re.compile(
 
 
 class Question(ValueError):
-    """A doubt, what to do ``otherwise``, and the options that give the likelier reading."""
+    """A file that can be read in two ways.
+
+    ``advice`` has the options for the likelier reading, and ``otherwise`` tells the other.
+    """
 
     def __init__(self, cause: str, otherwise: str, **advice: Any):
         super().__init__(cause)
@@ -79,7 +82,7 @@ class Spelling:
         return any(self.kind(cell) == "number" for cell in cells)
 
     def are_names(self, cells: Iterable[str], odds: int = 10) -> bool:
-        """Whether words outnumber numbers by these odds, and most are not results."""
+        """Whether words outnumber numbers by these odds, and few are like ``RESULT``."""
         kinds = [self.kind(cell) for cell in cells]
         words = [cell for cell, kind in zip(cells, kinds) if kind == "text"]
         wordy = len(words) > max(odds * kinds.count("number"), kinds.count("missing"))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from nclib import validate
-from nclib.beyond.tables import summaries
+from nclib.beyond.tables import heuristics
 from nclib.beyond.tables.cells import (
     RESULT,
     Question,
@@ -26,7 +26,7 @@ from nclib.beyond.tables.cells import (
 from nclib.beyond.tables.table import Table
 from nclib.validate import Array
 
-NO_NUMBERS = "found no table of numbers: check delimiter=, skip_rows= and sheet="
+NO_NUMBERS = "found no table of numbers: check delimiter=, skip_rows=, encoding= and sheet="
 COMMENT = re.compile(r"#(?!N/?A$)|//|%[ %]|%$", re.I)
 LIST = (
     "a list with one cell to a line. Load it as a pandas frame, and make the matrix with "
@@ -35,7 +35,21 @@ LIST = (
 
 
 class Layout:
-    """Rows of cells, of which the first ``top`` rows and ``side`` columns are names."""
+    """A file's rows of cells, from which :meth:`table` takes all but the matrix.
+
+    Attributes
+    ----------
+    rows, columns, width
+        The rows that remain, the file's numbers of the columns that remain, and how many.
+    top, side
+        How many of those rows are the header, and how many of those columns are labels.
+    gone
+        Why each row and column that has been left out was, by its number in the file.
+    labelled
+        Whether most rows have a label, so that one without stands out.
+    short_header
+        Whether the header has no cell above the labels, as R writes it.
+    """
 
     def __init__(self, rows: list[Row], spelling: Spelling, options: Any):
         self.rows, self.spelling, self.options = rows, spelling, options
@@ -45,7 +59,7 @@ class Layout:
 
     @np.errstate(all="ignore")
     def table(self) -> Table:
-        """Take away everything but the matrix."""
+        """The matrix, its names, and what was left out."""
         self._trim()
         self._find_columns()
         if self.options.skip_rows is None:
@@ -90,7 +104,7 @@ class Layout:
         bare = plain and spelling.kind(plain[-1][left]) != "text"
 
         def comment(first: str = "", *rest: str) -> bool:
-            """A marked line stays if it is a row of numbers, with the mark in its label."""
+            """Whether a line is a comment, and not data whose label begins like one."""
             if not COMMENT.match(first):
                 return False
             fits = left + 1 + len(rest) == width and "text" not in map(spelling.kind, rest)
@@ -103,7 +117,7 @@ class Layout:
         self.columns = list(range(1, width + 1))
 
     def _find_columns(self) -> None:
-        """Leave out what is empty. The labels are the columns of words at the left."""
+        """Leave out empty and skipped columns, and count the labels: words at the left."""
         options, spelling, gone = self.options, self.spelling, {}
         wide = [c for _, c in self.rows if sum(map(bool, c)) > 1 or spelling.has_number(c)]
         for k, column in enumerate(self.columns):
@@ -119,8 +133,7 @@ class Layout:
         body = [c for _, c in self.rows if len(c) >= width and spelling.has_number(c[1:])]
         numeric = (k for k in range(width) if not spelling.are_names([c[k] for c in body]))
         self.side = int(next(numeric, 0) if options.labels is None else options.labels)
-        # Whether a row with no label stands out.
-        self.labelled = self.side and 2 * sum(bool(c[0]) for c in body) > len(body)
+        self.labelled = self.side > 0 and 2 * sum(bool(c[0]) for c in body) > len(body)
 
     def _kind(self, cells: list[str]) -> str:
         """One of "data", "damaged" data, a "stub" such as ``Gain,25,,``, and "text"."""
@@ -142,7 +155,7 @@ class Layout:
         width, used = self.width, max(k for k, cell in enumerate(cells, 1) if cell)
         if len(cells) == width - 1 > 1 and all(map(str.isdecimal, cells)):
             line = np.array(cells, dtype=float)
-            return summaries.counts(line) or bool(self.side and (np.diff(line) > 0).all())
+            return heuristics.counts(line) or bool(self.side and (np.diff(line) > 0).all())
         across = min(max(2, width - 1), width) <= used <= width
         across |= len(cells) == width and not cells[0]
         rest = cells[self.side :] if len(cells) >= width else cells
@@ -152,7 +165,10 @@ class Layout:
         return across and not one_word and self.spelling.are_names(rest)
 
     def _drop_titles(self) -> None:
-        """A title has one number at most, and stands above a header or else apart."""
+        """Leave out the titles above the table, and ask about other lines there.
+
+        A title has one number at most, and stands above a header or apart from the table.
+        """
         rows, options = self.rows, self.options
         start = next((k for k, r in enumerate(rows) if self._kind(r.cells) == "data"), 0)
         if heads := [k for k in range(start) if self._is_header(rows[k].cells)]:
@@ -173,14 +189,17 @@ class Layout:
         self._drop(rows[:start], "title")
 
     def _find_header(self) -> None:
-        """Count the rows of words. A further one with a label may be failed readings."""
+        """Count the header's rows of words.
+
+        A further row of words that has a label is asked about: it may be failed readings.
+        """
         header, first = self.options.header, self.rows[0].cells
         self.top = int(self._is_header(first) if header is None else header)
-        self.short = self.top and len(first) < self.width  # as R writes it
+        self.short_header = self.top and len(first) < self.width
         more = self.top and (header is None or header is True)
         for line, cells in self.rows[1:] if more else ():
             rest = cells[self.side :]
-            unnamed = self.side and (not cells[0] or (self.short and not rest))
+            unnamed = self.side and (not cells[0] or (self.short_header and not rest))
             wordy = self.spelling.are_names(rest) or not "".join(cells).strip("-=:+")
             data = self.spelling.has_number(rest) or self._kind(cells) == "damaged"
             if data or not (unnamed or wordy):
@@ -227,7 +246,7 @@ class Layout:
             cells[:] = ([""] * (width - len(cells)) + cells)[:width]
 
     def _empty_lines(self) -> None:
-        """An empty line with no name is spacing, unless the table has other holes."""
+        """Apply ``keep_empty``. Without it, ask if the table has other empty cells too."""
         body, keep = self.rows[self.top :], self.options.keep_empty
         rows = () if self.side else range(body[0].line, body[-1].line)
         columns = () if self.top else range(self.columns[0], self.columns[-1])
@@ -244,14 +263,14 @@ class Layout:
         self.rows.sort()
 
     def _refuse_list(self) -> None:
-        """A list of cells is no matrix, though a table may well have two factors."""
+        """Refuse a list of (row, column, value). Ask if it may have two label columns."""
         if self.options.labels is not None or self.width < 3:
             return
         columns = list(zip(*(cells[:4] for _, cells in self.rows[self.top :])))
         factor = [1 < len(set(c)) < len(c) and self.spelling.are_names(c) for c in columns]
         for i, j in (0, 1), (1, 2):
             words = factor[i] and factor[j] and self.width < 5
-            if words or summaries.keys(columns[i], columns[j]):
+            if words or heuristics.keys(columns[i], columns[j]):
                 k = max({*range(len(columns))} - {i, j}, key=lambda k: len(set(columns[k])))
                 cause = f"columns {self.columns[i]} and {self.columns[j]} name the rows"
                 other, listed = f"labels={self.side} for a matrix", LIST.format(k, i, j)
@@ -261,7 +280,7 @@ class Layout:
                     raise Question(f"perhaps {cause}", f"{other}; or {listed}", labels=2)
 
     def _numbers(self) -> Array:
-        """The values. Where a cell that is no number lies says what it likely is."""
+        """The values. If some cells are no numbers, advise by where those cells lie."""
         options, columns = self.options, self.columns[self.side :]
         body = [Row(line, cells[self.side :]) for line, cells in self.rows[self.top :]]
         decimal = options.decimal or decimal_mark(body, options.delimiter)
@@ -274,12 +293,12 @@ class Layout:
             for i, j in np.argwhere(bad)[:5]
         )
         other = "missing= if such cells are missing"
-        if not self.top and options.header is None and summaries.mixed(grid[0], values):
+        if not self.top and options.header is None and heuristics.mixed(grid[0], values):
             raise Question(cause, other, header=True)
         if (
             not self.side
             and options.labels is None
-            and summaries.mixed(grid[:, 0], values.T)
+            and heuristics.mixed(grid[:, 0], values.T)
         ):
             raise Question(cause, other, labels=True)
         if notes := [k for k, c in zip(columns, grid.T) if self.spelling.are_names(c)]:
@@ -292,66 +311,94 @@ class Layout:
         raise Question(cause, other, missing=[*options.missing, *words])
 
     def _numeric_header(self, values: Array) -> Array:
-        """Take off a header of numbers that starts at an empty corner; ask about others."""
-        options, top, side = self.options, self.top, self.side
-        (line, cells), first = self.rows[top], values[0]
-        more = not cells[0] or options.delimiter == " "  # a title may pass for the header
-        free = options.header is None or (options.header is True and more)
-        if not free or len(values) < 2 or (top and options.skip_rows is not None):
+        """Take off a header of numbers that starts at an empty corner; ask about others.
+
+        ``values`` lies below the header of words and beside the labels, if there are any.
+        """
+        if len(values) < 2 or self._header_is_settled():
             return values
-        blank, plain = (
-            not cells[0] and (self.labelled or not side),
-            summaries.regular(values),
-        )
-        if not side and options.labels is None and len(first) > 1 and (blank or not plain):
-            edges = values[:, 1:], values[1:].T  # both numbered, as pandas saves them?
-            named = [
-                summaries.like_names(x) or (blank and summaries.counts(x[0])) for x in edges
-            ]
-            if blank and all(named) and not (plain and np.isnan(values[1, 1])):
-                self.top, self.side = top + 1, 1
+        line, cells = self.rows[self.top]
+        first_row = values[0]
+        empty_corner = not cells[0] and (self.labelled or not self.side)
+        regular = heuristics.regular(values)
+
+        corner_is_open = not self.side and self.options.labels is None
+        if corner_is_open and len(first_row) > 1 and (empty_corner or not regular):
+            # Both edges may be numbered, as when pandas saves a frame that has no names.
+            top_edge_names = _edge_is_names(values[:, 1:], empty_corner)
+            left_edge_names = _edge_is_names(values[1:].T, empty_corner)
+            empty_diagonal = regular and np.isnan(values[1, 1])
+            if empty_corner and top_edge_names and left_edge_names and not empty_diagonal:
+                self.top += 1
+                self.side = 1
                 return values[1:, 1:]
-            if named[0] and (blank or named[1]):
-                raise _names(f"row {line}", first[1:], header=top, labels=side)
-        names = summaries.like_names(values) and not plain
-        upper = set(self.rows[0].cells[side:]) - {""}
-        if top and 2 * len(upper) - 1 <= len(first) > 1:  # replicates of a few groups
-            names |= bool(side and blank) or list(first[:2]) == [1, 2]
-        if side and blank and (names or (not top and summaries.ordered(first))):
+            if top_edge_names and (empty_corner or left_edge_names):
+                raise _names(f"row {line}", first_row[1:], header=self.top, labels=0)
+
+        lacks_label = self.side and empty_corner
+        like_names = heuristics.like_names(values) and not regular
+        if self._header_names_groups():  # then this row may number their replicates
+            like_names = like_names or lacks_label or list(first_row[:2]) == [1, 2]
+        ordered_top_row = not self.top and heuristics.ordered(first_row)
+        if lacks_label and (like_names or ordered_top_row):
             self.top += 1
             return self._numeric_header(values[1:])
-        if names or (side and (blank or summaries.AXIS.fullmatch(cells[0]))):
-            raise _names(f"row {line}", first, header=top)
+        called_an_axis = self.side and heuristics.AXIS.fullmatch(cells[0])
+        if like_names or lacks_label or called_an_axis:
+            raise _names(f"row {line}", first_row, header=self.top)
         return values
+
+    def _header_is_settled(self) -> bool:
+        """Whether the options leave no room for a further row of the header."""
+        options = self.options
+        if self.top and options.skip_rows is not None:
+            return True
+        if options.header is True:
+            has_label = bool(self.rows[self.top].cells[0])
+            # Where spaces part the cells, a title may have passed for the header.
+            return has_label and options.delimiter != " "
+        return options.header is not None
+
+    def _header_names_groups(self) -> bool:
+        """Whether the header's first row has about two columns or more to each name."""
+        columns = self.width - self.side
+        names = set(self.rows[0].cells[self.side :]) - {""}
+        return self.top > 0 and columns > 1 and 2 * len(names) - 1 <= columns
 
     def _numeric_labels(self, values: Array) -> Array:
         """Take off labels that are numbers under an empty corner; ask about others."""
-        first, side = values[:, 0], self.side
         if self.options.labels is not None or values.shape[1] < 2:
             return values
-        name = self.rows[self.top - 1].cells[side] if self.top else "?"
-        names = (
-            not side and summaries.like_names(values.T) and not summaries.regular(values)
-        )
-        if not side and name in ("", "Unnamed: 0"):
-            codes = (first % 1 == 0).all() and len(set(first)) == len(first)
-            if summaries.counts(first) or (not self.short and (codes or names)):
-                self.side = 1
-                return values[:, 1:]
-            names |= codes or not self.short
-        if names or summaries.AXIS.fullmatch(name):
-            raise _names(f"column {self.columns[side]}", first, labels=side)
+        first_column = values[:, 0]
+        heading = self.rows[self.top - 1].cells[self.side] if self.top else None
+        doubtful = bool(heading and heuristics.AXIS.fullmatch(heading))
+        if not self.side:
+            like_names = heuristics.like_names(values.T) and not heuristics.regular(values)
+            doubtful |= like_names
+            if heading in ("", "Unnamed: 0"):
+                whole = (first_column % 1 == 0).all()
+                codes = whole and len(set(first_column)) == len(first_column)
+                # A header that is one cell short may have lost any of its names.
+                sure = not self.short_header and (codes or like_names)
+                if sure or heuristics.counts(first_column):
+                    self.side = 1
+                    return values[:, 1:]
+                doubtful |= codes or not self.short_header
+        if doubtful:
+            raise _names(
+                f"column {self.columns[self.side]}", first_column, labels=self.side
+            )
         return values
 
     def _kept(self, what: str, places: list[int], names: list[str], values: Array) -> Array:
         """The positions of the rows, or columns, that are not summaries or notes."""
         keep, names = self.options.keep_summaries, names or [""] * len(places)
-        found = summaries.summaries(values, names)
+        found = heuristics.summaries(values, names)
         if what == "row":
             rows = [row.cells for row in self.rows[self.top :]]
             stubs = [bool(self.side) and self._kind(cells) == "stub" for cells in rows]
             holes = any("" in c[self.side :] for c, stub in zip(rows, stubs) if not stub)
-            found |= summaries.notes(names, stubs, holes)
+            found |= heuristics.notes(names, stubs, holes)
             keep = True if self.options.skip_footer == 0 else keep
         if keep or len(found) == len(places):
             found = set()
@@ -363,8 +410,16 @@ class Layout:
         return np.delete(np.arange(len(places)), sorted(found))
 
 
+def _edge_is_names(values: Array, empty_corner: bool) -> bool:
+    """Whether the first row looks like names. Beside an empty corner, counting will do."""
+    return heuristics.like_names(values) or (empty_corner and heuristics.counts(values[0]))
+
+
 def _names(place: str, line: Array, **sure: int) -> Question:
-    """The question whether a line is names; ``sure`` counts the lines known to be."""
+    """The question whether a line of numbers is names.
+
+    ``sure`` has ``header``, ``labels`` or both: how many lines are known to be names.
+    """
     start = ", ".join(f"{x:.10g}" for x in line[:3]) + (", ..." if len(line) > 3 else "")
     no = ", ".join(f"{option}={k or False}" for option, k in sure.items())
     yes = {option: k + 1 if k else True for option, k in sure.items()}

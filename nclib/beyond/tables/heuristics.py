@@ -1,6 +1,7 @@
-"""The evidence that a line of numbers, a row or a column alike, is not data.
+"""Signs that a line of numbers is not data, but names, keys, a note or a summary.
 
-None of it proves anything, so by itself it only leads to a question.
+Each function looks at rows; for columns, it is given the transpose. No sign proves
+anything, so by itself it leads only to a question.
 """
 
 import math
@@ -56,9 +57,10 @@ def regular(values: Array) -> bool:
 
 
 def like_names(values: Array) -> bool:
-    """Whether the first row has a mark of names that the rows below it lack.
+    """Whether the first row looks like names or settings, and the rows below it do not.
 
-    Order alone is no such mark: a kernel, a spectrum and a dose response have it too.
+    It may count from 0, be years, be far larger, have even steps or ratios, or be rounder.
+    Order alone is no sign: a kernel, a spectrum and a dose response have it too.
     """
     first, rest = values[0, :200], values[1:50, :200]
     known, n, repeats = rest[np.isfinite(rest)], len(first), max(Counter(first).values())
@@ -95,7 +97,10 @@ def _rounder(line: Array, data: Array, unit: float) -> bool:
 
 
 def mixed(cells: Array, values: Array) -> bool:
-    """Whether the first row is names, some of them numbers. Its words are infinite."""
+    """Whether the first row, with the text ``cells``, is names of which some are numbers.
+
+    In ``values``, a cell that is no number is infinite.
+    """
     words, known = list(cells[np.isinf(values[0])]), np.isfinite(values[0])
     if not words or any(RESULT.fullmatch(w) or re.match(r"\W*\d*[.,]\d", w) for w in words):
         return False
@@ -117,7 +122,10 @@ def keys(a: Sequence[str], b: Sequence[str]) -> bool:
 
 
 def notes(labels: list[str], stubs: list[bool], holes: bool) -> set[int]:
-    """The rows that are marked like comments, or stop short under an unusual label."""
+    """The rows that are marked like comments, or stop short under an unusual label.
+
+    ``stubs`` says which rows stop short, and ``holes`` whether others have empty cells.
+    """
     marked = {k for k, label in enumerate(labels) if MARKED.match(label)}
     stems = [label.rstrip("0123456789") for label in labels]
     usual = {stem for stem, stub in zip(stems, stubs) if not stub}
@@ -148,7 +156,10 @@ def summaries(values: Array, names: list[str]) -> set[int]:
 
 
 def _computed(others: Array, line: Array, spread: bool) -> bool:
-    """Whether ``line`` is a statistic of the others, to more digits than chance gives."""
+    """Whether ``line`` is the others' sum or mean, to more digits than chance gives.
+
+    With ``spread``, it may also be their count, an extreme, their median or their spread.
+    """
     usable = np.flatnonzero(~np.isnan(line) & (np.isfinite(others).sum(axis=0) > 1))
     sample = usable[:: len(usable) // 50 + 1]
     others, line = others[:, sample], line[sample]
