@@ -65,12 +65,24 @@ def running_code() -> str | None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Write ``path`` in one step: a reader, or a crash, never sees part of it."""
+    """Write ``path`` in one step: a reader, or a crash, never sees part of it.
+
+    An existing file keeps its permissions, and as far as we may its group and owner.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{uuid.uuid4().hex}")
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        partial.write_bytes(content)
-        partial.replace(path)
+        with partial.open("xb") as file:
+            with suppress(OSError):  # a new file, or an owner that only root may set
+                old = path.stat()
+                partial.chmod(old.st_mode)
+                if hasattr(os, "chown"):
+                    os.chown(partial, -1, old.st_gid)
+                    os.chown(partial, old.st_uid, -1)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
     except BaseException:
         partial.unlink(missing_ok=True)
         raise
@@ -95,7 +107,8 @@ def store(path: Path, value: Any) -> None:
     """Keep ``value`` at ``path`` if possible; a read-only or full disk is not an error."""
     body = pickle.dumps(value)
     with suppress(OSError):
-        write_whole(path, checksum(body) + body)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(checksum(body) + body)  # part of an entry fails its checksum
 
 
 def remembered(key: str, compute: Callable[[], T]) -> T:

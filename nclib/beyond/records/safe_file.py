@@ -5,8 +5,8 @@ byte at the new end of the file, and takes it off last. No text of ours holds th
 a reader who finds it knows that the append was cut short.
 """
 
+import glob
 import os
-import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from nclib.beyond.tables import formats
+from nclib.storage import write_whole
 
 LOCK_SECONDS = 120  # another program may be saving the largest file that we allow
 BUSY_SECONDS = 2  # a virus scanner or an indexer lets go of a file sooner than this
@@ -61,6 +62,8 @@ def read(path: Path) -> bytes:
     content = formats.read_bytes(path)
     if not content.endswith(b"\0"):
         return content
+    if _spare(path).exists():
+        return _spare(path).read_bytes()
     whole, newline, _ = content.partition(b"\0")[0].rpartition(b"\r\n")
     return whole + newline or content  # in UTF-16 a zero comes before any such line end
 
@@ -92,8 +95,11 @@ def write(path: Path, content: bytes) -> Stamp:
     Windows refuses both while a viewer has the file open. If that lasts, the content goes
     to a copy, since it may hold a reading that has been paid for.
     """
-    path.with_name(f".{path.name}.partial").unlink(missing_ok=True)  # left by a kill
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.????????.partial"):
+        partial.unlink()  # a killed save has left it
     old = path.read_bytes() if path.exists() else b""
+    if not old.endswith(b"\0"):
+        _spare(path).unlink(missing_ok=True)
     if content == old:
         return stamp(path)
     deadline = time.monotonic() + BUSY_SECONDS
@@ -101,7 +107,8 @@ def write(path: Path, content: bytes) -> Stamp:
         with suppress(PermissionError):
             if open_ended(old) and content.startswith(old):
                 return append(path, content[len(old) :])
-            _replace(path, content)
+            write_whole(path, content)
+            _spare(path).unlink(missing_ok=True)
             return stamp(path)
         if time.monotonic() > deadline:
             raise PermissionError(
@@ -112,28 +119,9 @@ def write(path: Path, content: bytes) -> Stamp:
         time.sleep(0.02)
 
 
-def _replace(path: Path, content: bytes) -> None:
-    """Write ``path`` in one step, with the permissions and, if we may, the owner it had."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("xb") as file:
-            if path.exists():
-                _copy_access(path, partial)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def _copy_access(source: Path, target: Path) -> None:
-    shutil.copymode(source, target)
-    if sys.platform != "win32":
-        status = source.stat()
-        with suppress(OSError):  # the group first: only an administrator may set the owner
-            os.chown(target, -1, status.st_gid)
-            os.chown(target, status.st_uid, -1)
+def _spare(path: Path) -> Path:
+    """Where the whole content is, if nclib 0.2.0 was killed while writing over the file."""
+    return path.with_name(f".{path.name}.spare")
 
 
 def _put(file: BinaryIO, start: int, content: bytes) -> None:

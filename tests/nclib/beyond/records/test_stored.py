@@ -77,3 +77,12 @@ def test_an_instrument_resumes_it(path, expected):
     assert sorted(after["readings"]) == sorted(
         [*expected["readings"], ["entry", 3, 3, 7.5]]
     )
+
+
+def test_one_that_a_kill_left_half_overwritten_is_read_from_its_spare(path, expected):
+    content, spare = path.read_bytes(), path.with_name(".lab.csv.spare")
+    spare.write_bytes(content)
+    path.write_bytes(content[: len(content) // 2] + b"\0")
+    assert seen(path) == expected
+    nclib.Measurements.load(path).save(path)
+    assert seen(path) == expected and not spare.exists()
