@@ -34,7 +34,6 @@ sphinx:
     - ncbook.site.links
     - ncbook.site.search
     - ncbook.site.source
-    - ncbook.site.examples
     - ncbook.site.scoreboard
     - ncbook.site.explorer
     - ncbook.live.site

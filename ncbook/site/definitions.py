@@ -19,9 +19,11 @@ def setup(app: Sphinx) -> dict[str, Any]:
     return {"parallel_read_safe": True}
 
 
-def anchor(env: Any, page: str, name: str) -> str | None:
-    """Where the lesson in the document ``page`` shows the function ``name``, if it does."""
-    return env.metadata[page].get("nclib_functions", {}).get(name)
+def address(app: Sphinx, name: str) -> str | None:
+    """Where the lesson that is being read shows a function, from the site's root."""
+    page = app.env.docname
+    anchor = app.env.metadata[page]["nclib_functions"].get(name)
+    return anchor and f"{page}.html#{anchor}"
 
 
 def _add_targets(app: Sphinx, doctree: nodes.document) -> None:

@@ -34,6 +34,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
     app.add_node(board)
     app.add_directive("scoreboard", Scoreboard)
+    app.connect("doctree-read", _read_page, priority=600)  # after its functions' anchors
     app.connect("env-updated", _collect)
     app.connect("doctree-resolved", _fill)
     app.connect("doctree-resolved", _link_boxes)
@@ -101,39 +102,36 @@ def shown(row: Row) -> str:
     return row.get("label") or row["verdict"]
 
 
+def _read_page(app: Sphinx, doctree: nodes.document) -> None:
+    """Note a chapter's verdicts, and where each function behind them can be read."""
+    env: Any = app.env
+    executed = Path(env.mystnb_config.output_folder, f"{env.docname}.ipynb")
+    if not executed.exists():
+        return
+    claims, faults = read_claims(json.loads(executed.read_bytes()), f"{env.docname}.html")
+    places = {}
+    for claim in claims:
+        for name in claim.get("code", []):
+            find = source.address if "." in name else definitions.address
+            places[name] = find(app, name)
+            if places[name] is None:
+                faults.append(
+                    f"{claim['id']} names {name}, which is defined neither in a visible "
+                    "cell of the lesson nor in the library"
+                )
+    for fault in faults:
+        logger.warning(f"{env.docname}.ipynb, {fault}")
+    env.metadata[env.docname] |= {"nclib_claims": claims, "nclib_places": places}
+
+
 def _collect(app: Sphinx, env: Any) -> list[str]:
-    claims = []
-    for name in sorted(env.found_docs):
-        executed = Path(env.mystnb_config.output_folder, f"{name}.ipynb")
-        if executed.exists():
-            found, faults = read_claims(json.loads(executed.read_bytes()), f"{name}.html")
-            claims += found
-            faults += [
-                f"{claim['id']} names {function}, which is defined neither in a visible "
-                "cell of the lesson nor in the library"
-                for claim in found
-                for function, place in _addresses(env, claim).items()
-                if place is None
-            ]
-            for fault in faults:
-                logger.warning(f"{name}.ipynb, {fault}")
+    pages = [env.metadata[name] for name in sorted(env.found_docs)]
+    claims = [claim for page in pages for claim in page.get("nclib_claims", [])]
     env.nclib_claims = merge(claims)
     text = json.dumps(env.nclib_claims, indent=1)
     Path(app.outdir).mkdir(parents=True, exist_ok=True)
     Path(app.outdir, "claims.json").write_text(text, encoding="utf-8")
     return [name for name in env.found_docs if name.endswith("scoreboard")]
-
-
-def _addresses(env: Any, row: Row) -> dict[str, str | None]:
-    """Where each function behind a verdict can be read, from the site's root."""
-
-    def address(name: str) -> str | None:
-        if "." in name:
-            return source.address(name)
-        anchor = definitions.anchor(env, row["page"].removesuffix(".html"), name)
-        return anchor and f"{row['page']}#{anchor}"
-
-    return {name: address(name) for name in row.get("code", [])}
 
 
 def _fill(app: Sphinx, doctree: nodes.document, docname: str) -> None:
@@ -190,11 +188,12 @@ class _Writer:
         return f'<table class="table nc-scoreboard">{body}</table>'
 
     def code(self, row: Row) -> str:
+        places = self.env.metadata[row["page"].removesuffix(".html")]["nclib_places"]
         links = [
-            f'<a href="{self.up}{place}"><code>{name.rpartition(".")[2]}</code></a>'
-            if place and (self.has_source or "." not in name)
+            f'<a href="{self.up}{places[name]}"><code>{name.rpartition(".")[2]}</code></a>'
+            if places[name] and (self.has_source or "." not in name)
             else f"<code>{escape(name)}</code>"
-            for name, place in _addresses(self.env, row).items()
+            for name in row.get("code", [])
         ]
         return f' <span class="nc-code">Code: {", ".join(links)}.</span>' if links else ""
 

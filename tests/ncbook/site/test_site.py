@@ -11,6 +11,7 @@ from urllib.request import url2pathname
 import pytest
 
 from ncbook.build.editions import EDITIONS
+from ncbook.handouts.plain import plain_notebook
 from tests import ROOT
 
 pytestmark = pytest.mark.built
@@ -142,6 +143,11 @@ def test_page(browser_page, site, name):
     assert code.locator("[id^=def-]").all_text_contents() == functions
     assert tab.evaluate(CUT_CODE) == []
 
+    if (source := (ROOT / name).with_suffix(".ipynb")).exists():
+        link = tab.eval_on_selector("a.btn-download-source-button", "a => a.href")
+        download = Path(url2pathname(urlparse(link).path))
+        assert download.read_text("utf-8") == plain_notebook(source)
+
     assert tab.locator(".search-button-field:visible").count() == 1
     assert not re.search("Jupyter Book community|Copyright", tab.inner_text("body"))
     tab.set_viewport_size(PHONE)
@@ -203,7 +209,7 @@ def test_search_ranks_the_likeliest_page_first(browser_page, site):
         assert found[0].startswith(page_of(site, number).as_uri()), query
         assert query[:3] != "Fig" or found[0].endswith(f"#figure-{query[-1]}")
         assert_arrives(found[0])
-        assert not [link for link in found if "/source/" in link]
+        assert not [link for link in found if "/_modules/" in link]
     assert browser_page.problems == []  # from a file, it tries to fetch no excerpt
 
 
@@ -286,19 +292,6 @@ def test_figures_keep_their_colours_in_dark_mode(browser_page, site):
     assert style == "none"
 
 
-@pytest.mark.parametrize(
-    "source", [s for s in SOURCES if s.suffix == ".ipynb"], ids=lambda s: s.stem
-)
-def test_the_download_is_the_plain_notebook(browser_page, site, source):
-    from ncbook.handouts.plain import plain_notebook
-
-    browser_page.goto((site / "notebooks" / f"{source.stem}.html").as_uri())
-    link = browser_page.eval_on_selector("a.btn-download-source-button", "a => a.href")
-    assert Path(url2pathname(urlparse(link).path)).read_text("utf-8") == plain_notebook(
-        source
-    )
-
-
 def test_the_scoreboard_has_every_claim(browser_page, site):
     rows = {row["id"]: row for row in json.loads((site / "claims.json").read_text())}
     false = "sketched-resolvent proximal-least-squares sketched-ridge sketch-norm"
@@ -371,13 +364,14 @@ def test_a_link_unfolds_its_target(browser_page, site):
 def test_the_reference_links_each_name_to_its_source(browser_page, site):
     visit(browser_page, site, "book/library.html")
     links = browser_page.eval_on_selector_all(
-        "dt.sig", "l => l.map(e => [e.id, e.querySelector('.nc-source-link')?.href])"
+        "dt.sig",
+        "l => l.map(e => [e.id, e.querySelector('a:has(.viewcode-link)')?.href])",
     )
     for name, link in links:
         assert link and f".{link.partition('#')[2]}" in name, name
         assert_arrives(link)
-    browser_page.click("[id='nclib.noisy_cur'] .nc-source-link")
-    assert browser_page.inner_text("pre :target") == "noisy_cur"
+    browser_page.click("[id='nclib.noisy_cur'] .viewcode-link")
+    assert browser_page.inner_text("pre :target").strip().startswith("def noisy_cur(")
     assert browser_page.problems == []
 
 
