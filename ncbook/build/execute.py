@@ -1,6 +1,7 @@
 """Running notebooks with papermill, in this interpreter, unless they have run already."""
 
 import json
+import math
 import os
 import re
 import signal
@@ -9,13 +10,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
 from ncbook import PACKAGE, BuildError
-from ncbook.build.process import Run
-from ncbook.build.progress import Progress
+from ncbook.build import audit
+from ncbook.build.cache import NotebookCache
+from ncbook.build.process import Papermill
 from ncbook.live.recorder import NOTES
 from nclib import storage
 
@@ -27,6 +28,19 @@ LAUNCH = (
     "import gc, runpy; gc.set_threshold(100_000); "
     "runpy.run_module('ipykernel_launcher', run_name='__main__')"
 )
+# These start first, longest first, so that no core is left idle at the end.
+LONG = [
+    "15_better_estimator",
+    "13_movielens",
+    "12_jester",
+    "10_figure_1",
+    "14_choosing_d",
+    "11_synthetic",
+    "19_lower_bound",
+    "06_sketched_ridge",
+    "07_main_theorem",
+    "17_practical_guarantee",
+]
 
 
 class Runner:
@@ -45,64 +59,79 @@ class Runner:
         for_print: bool = False,
     ):
         self.scratch, self.profile, self.jobs = scratch, profile, jobs
-        packages = sorted({f"{d.name}=={d.version}" for d in distributions()})
-        imported = sorted([*PACKAGE.glob("checks/**/*.py"), *PACKAGE.glob("lab*.py")])
-        imported.append(PACKAGE / "live" / "recorder.py")
-        code = storage.digest([path.read_bytes() for path in imported])
-        self.context = (profile, data, packages, sys.version, code, for_print)
-
-        # A kernel of our own, so that whatever the user has registered is irrelevant.
-        argv = [sys.executable, "-c", LAUNCH, "-f", "{connection_file}"]
-        argv.append("--ext=ncbook.live.recorder")
-        spec = {"argv": argv, "display_name": "Python 3", "language": "python"}
-        storage.write_whole(
-            scratch / "kernels" / KERNEL / "kernel.json", json.dumps(spec).encode()
-        )
-        self.env = child_environment() | {
-            "JUPYTER_PATH": str(scratch),
-            "IPYTHONDIR": str(scratch / "ipython"),
-        }
-        self.env |= ONE_THREAD
+        self.env = child_environment() | ONE_THREAD
+        self.env["JUPYTER_PATH"] = str(scratch)
+        self.env["IPYTHONDIR"] = str(scratch / "ipython")
+        self.env["TMPDIR"] = self.env["JOBLIB_TEMP_FOLDER"] = str(scratch)
         if for_print:
             self.env["NCLIB_VECTOR_FIGURES"] = "1"
         if not all(data.values()):
             self.env["NCLIB_OFFLINE"] = "1"  # the download has failed once already
+        path = self.env.get("PYTHONPATH", "")
+        self.cache = NotebookCache(scratch, (profile, data, for_print, path))
+        _write_kernel(scratch, path)
 
     def run_all(self, notebooks: list[Path]) -> dict[str, bytes]:
         """The executed notebooks by file name. The first failure stops the rest."""
-        done, entries = {}, {}
+        done = {}
         for path in notebooks:
-            named = [file.read_bytes() for file in _files_named(path)]
-            entry = storage.entry(storage.digest(path.read_bytes(), named, self.context))
-            done[path.name] = storage.load(entry)
-            if done[path.name] is None:
-                entries[path] = entry
-            else:
+            if stored := self.cache.load(path):
+                done[path] = stored
                 print(f"  {path.stem}: unchanged", flush=True)
-
+        waiting = sorted((path for path in notebooks if path not in done), key=_turn)
         # Much of a notebook's work is serial, so a long queue runs two at a time, and they
         # share the cores.
-        lanes = min(self.jobs, 2 if len(entries) > 3 else 1)
-        env = self.env | {"NCLIB_JOBS": str(-(-self.jobs // lanes))}
-        options = ["-k", KERNEL, "-p", "profile", self.profile]
-        progress = Progress(self.profile, len(entries), lanes)
-        waiting = sorted(entries, key=progress.cost)  # taken from the end: longest first
+        lanes = min(self.jobs, 2 if len(waiting) > 3 else 1)
         with _stopping() as running:
             while waiting or running:
                 while waiting and len(running) < lanes:
-                    running.append(Run(waiting.pop(), self.scratch, options, env))
-                if time.monotonic() > progress.due:
-                    progress.report({run: _place(run) for run in running}, waiting)
+                    running.append(
+                        self._start(waiting.pop(0), math.ceil(self.jobs / lanes))
+                    )
                 time.sleep(0.2)
                 for run in [run for run in running if run.poll() is not None]:
                     run.stop()
                     running.remove(run)
-                    if run.poll():
-                        raise BuildError(_failure(run))
-                    done[run.source.name] = _tidy(_read(run.output), self.profile)
-                    storage.store(entries[run.source], done[run.source.name])
-                    progress.finished(run)
-        return done
+                    done[run.source] = self._finish(run, len(done) + 1, len(notebooks))
+        return {path.name: _tidy(json.loads(done[path]), self.profile) for path in done}
+
+    def _start(self, notebook: Path, workers: int) -> Papermill:
+        # Matplotlib lists the fonts once. A kernel that had to would not be cached.
+        import matplotlib.font_manager  # noqa: F401
+
+        logs = self.scratch / f"{notebook.stem}.audit"
+        logs.mkdir()
+        env = self.env | {"NCLIB_JOBS": str(workers), audit.LOG: str(logs)}
+        options = ["-k", KERNEL, "-p", "profile", self.profile]
+        options += ["--log-output", "--no-request-save-on-cell-execute"]
+        return Papermill(notebook, self.scratch, options, env)
+
+    def _finish(self, run: Papermill, count: int, total: int) -> bytes:
+        if run.poll():
+            raise BuildError(_failure(run))
+        executed = run.output.read_bytes()
+        reason = self.cache.store(run.source, executed, run.output.with_suffix(".audit"))
+        seconds = time.monotonic() - run.start
+        remark = f", not cached because {reason}" if reason else ""
+        print(
+            f"  {run.source.stem}: {seconds:.0f} s ({count} of {total}){remark}", flush=True
+        )
+        return executed
+
+
+def _turn(notebook: Path) -> int:
+    return LONG.index(notebook.stem) if notebook.stem in LONG else len(LONG)
+
+
+def _write_kernel(scratch: Path, python_path: str) -> None:
+    """A kernel of our own, so that whatever the user has registered is irrelevant."""
+    folder = scratch / "kernels" / KERNEL
+    argv = [sys.executable, "-c", LAUNCH, "-f", "{connection_file}"]
+    argv += ["--ext=ncbook.live.recorder", "--HistoryManager.enabled=False"]
+    env = {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), python_path]))}
+    spec = {"argv": argv, "env": env, "display_name": "Python 3", "language": "python"}
+    storage.write_whole(folder / "kernel.json", json.dumps(spec).encode())
+    storage.write_whole(folder / "sitecustomize.py", Path(audit.__file__).read_bytes())
 
 
 @contextmanager
@@ -123,9 +152,9 @@ def ending_as_interrupt() -> Iterator[None]:
 
 
 @contextmanager
-def _stopping() -> Iterator[list[Run]]:
+def _stopping() -> Iterator[list[Papermill]]:
     """A list of runs that are stopped on leaving, even if the build is terminated."""
-    running: list[Run] = []
+    running: list[Papermill] = []
     # The stack is there so that a second Ctrl-C cannot skip a run.
     with ending_as_interrupt(), ExitStack() as stack:
         try:
@@ -153,23 +182,6 @@ def colourless(log: str) -> str:
     return re.sub(r"\x1b\[[0-9;]*m", "", log)
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        return json.loads(path.read_text(encoding="utf-8"))
-    except ValueError as error:
-        raise BuildError(f"{path.name} is not a notebook: {error}") from None
-
-
-def _files_named(notebook: Path) -> Iterator[Path]:
-    """Files that a string in the code names, such as the reader's own matrix."""
-    for cell in _read(notebook)["cells"]:
-        if cell["cell_type"] == "code":
-            for _, text in re.findall(r"""(["'])(.+?)\1""", "".join(cell["source"])):
-                file = notebook.parent / os.path.expanduser(text)
-                if os.path.isfile(file):
-                    yield file
-
-
 def _tags(cell: dict[str, Any]) -> list[str]:
     return cell["metadata"].get("tags", [])
 
@@ -193,21 +205,11 @@ def _tidy(notebook: dict[str, Any], profile: str) -> bytes:
     return json.dumps(notebook | {"cells": cells}).encode()
 
 
-def _cell(run: Run) -> tuple[int, int]:
-    """The cell that was started last, counted from 1 as in the source, and their number."""
-    cells, started = _read(run.source)["cells"], run.cell()
-    injected = next((k for k, c in enumerate(cells, 1) if "parameters" in _tags(c)), 0)
-    return started - (started > injected), len(cells)
-
-
-def _place(run: Run) -> str:
-    return "cell {} of {}".format(*_cell(run))
-
-
-def _failure(run: Run) -> str:
+def _failure(run: Papermill) -> str:
     """Name the notebook, the cell and the error."""
-    name, log = run.source.name, run.log()
-    cells = _read(run.output)["cells"] if run.output.exists() else []
+    name = run.source.name
+    log = run.log.read_text(encoding="utf-8", errors="replace")
+    cells = json.loads(run.output.read_bytes())["cells"] if run.output.exists() else []
     added = {"injected-parameters", "papermill-error-cell-tag"}
     for number, cell in enumerate((c for c in cells if not added & set(_tags(c))), start=1):
         errors = [out for out in cell.get("outputs", []) if out["output_type"] == "error"]
@@ -215,9 +217,13 @@ def _failure(run: Run) -> str:
             trace = colourless("\n".join(errors[0]["traceback"]))
             summary = f"{errors[0]['ename']}: {errors[0]['evalue']}"
             return f"{name} failed.\n{trace}\n\n{name}, cell {number}: {summary}"
-    if "DeadKernelError" in log and run.cell():
+    started = re.findall(r"(?m)^Executing Cell (\d+)-", log)
+    if "DeadKernelError" in log and started:
+        # Papermill counts the cell that it puts in after the parameters.
+        earlier = json.loads(run.source.read_bytes())["cells"][: int(started[-1]) - 1]
+        number = len(earlier) + all("parameters" not in _tags(cell) for cell in earlier)
         return (
-            f"{name}, cell {_cell(run)[0]}: the kernel died. The usual cause is too little "
+            f"{name}, cell {number}: the kernel died. The usual cause is too little "
             "memory, which --jobs 1 may cure. Finished work is kept for the next run."
         )
     return f"{name} could not be run.\n{log[-2000:]}"

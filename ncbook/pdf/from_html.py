@@ -77,8 +77,6 @@ def _block(tag: Any, page: str) -> list[nodes.Node]:
         colour = re.search(r"#(\w{6})", tag["style"])
         assert colour
         return [box("", *inside, kind="verdict", colour=colour[1], ids=[tag["id"]])]
-    if tag.name == "summary":
-        return [box("", *inside, kind="lead")]
     return inside
 
 

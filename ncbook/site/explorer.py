@@ -3,14 +3,12 @@
 import json
 import warnings
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from docutils import nodes
 
 import nclib
-from nclib import storage
 from nclib.beyond.planning.formula import Formula
 
 PAGE = "book/explorer"
@@ -35,10 +33,6 @@ TITLES = [
 
 def numbers() -> dict[str, Any]:
     """For every position of the sliders: the predicted curve, the plan, and runs of it."""
-    return storage.remembered(storage.digest(Path(__file__).read_bytes()), _compute)
-
-
-def _compute() -> dict[str, Any]:
     A = nclib.datasets.synthetic(rng=0)
     sigma = np.linalg.svd(A, compute_uv=False)
     baseline = np.sum(sigma[RANK:] ** 2)

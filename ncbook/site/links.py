@@ -11,7 +11,7 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
-from ncbook.build.book import LEFT_OUT
+from ncbook.build.stage import LEFT_OUT
 
 
 def setup(app: Sphinx) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from docutils import nodes
 from sphinx.application import Sphinx
 
 from ncbook import PACKAGE
-from ncbook.build.book import MARKER
 from ncbook.build.editions import EDITIONS
+from ncbook.build.fingerprints import MARKER
 from ncbook.handouts.plain import plain_notebook
 
 

@@ -16,7 +16,7 @@ from sphinx.util.docutils import SphinxDirective
 
 from ncbook.build.editions import SITE
 from ncbook.handouts.citations import read_bibliography
-from ncbook.site.scoreboard import shown
+from ncbook.site.scoreboard import merge, read_claims, shown
 
 Output = dict[str, Any]
 # Of the six megabytes that sphinx-revealjs copies, the decks use these.
@@ -72,7 +72,7 @@ class Borrowed(SphinxDirective):
 
     @property
     def book(self) -> Path:
-        """The folder with the executed notebooks and the rendered site."""
+        """The folder with the executed notebooks."""
         return Path(self.env.srcdir).parents[1]
 
     def cell(self) -> dict[str, Any]:
@@ -193,16 +193,17 @@ class Verdict(Borrowed):
     required_arguments = 1
 
     def run(self) -> list[nodes.Node]:
-        claims = (self.book / "_build" / "html" / "claims.json").read_bytes()
-        for row in json.loads(claims):
+        claims = []
+        for number, cells in _chapters(self.book).items():
+            claims += read_claims({"cells": cells}, page=number)[0]
+        for row in merge(claims):
             if row["id"] == self.arguments[0]:
                 html = (
                     f'<p class="verdict {row["verdict"].replace(" ", "-")}"><strong>'
                     f"{escape(row['result'])}: <span>{escape(shown(row))}</span>.</strong> "
                     f"{escape(row['evidence'])}</p>"
                 )
-                chapter = Path(row["page"]).name.partition("_")[0]
-                return self.credit(nodes.raw("", html, format="html"), chapter)
+                return self.credit(nodes.raw("", html, format="html"), row["page"])
         raise self.error(f"no chapter gives a verdict with the id {self.arguments[0]}")
 
 

@@ -9,8 +9,6 @@ import subprocess
 import sys
 import time
 from importlib.metadata import PackageNotFoundError
-from pathlib import Path
-from types import SimpleNamespace
 
 import nbformat
 import psutil
@@ -19,7 +17,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from ncbook import BuildError, source_root
 from ncbook.build import book as building
-from ncbook.build import progress
+from ncbook.build import execute, render
 from ncbook.build.book import build
 from ncbook.build.execute import Runner, child_environment
 from ncbook.cli import main
@@ -103,7 +101,7 @@ def test_a_build_reruns_only_what_changed_and_keeps_the_last_good_book(
 
 
 def test_real_data_or_another_profile_reruns_the_notebooks(root, monkeypatch, capsys):
-    monkeypatch.setattr(building, "_render", lambda root, stage, strict: stage)
+    monkeypatch.setattr(building, "render", lambda stage, name, strict: stage)
     build(root, root / "out", only=["a"])
     build(root, root / "out", only=["a"], profile="paper")
     monkeypatch.setattr(datasets, "jester", lambda: "arrived")
@@ -119,10 +117,8 @@ import os, pathlib, threading, time
 from nclib.experiments import run_trials
 
 def trial(k):
-    time.sleep(1.1 * (k < 2))
-    if k >= 2:
-        pathlib.Path(f"{os.getpid()}.pid").touch()
-    while k >= 2 and not os.path.exists("go"):
+    pathlib.Path(f"{os.getpid()}.pid").touch()
+    while not os.path.exists("go"):
         time.sleep(0.05)
 
 def die():
@@ -131,17 +127,14 @@ def die():
     os._exit(1)
 
 threading.Thread(target=die, daemon=True).start()
-run_trials(trial, [dict(k=k) for k in range(4)], jobs=2)
+run_trials(trial, [dict(k=k) for k in range(2)], jobs=2)
 """
 BUILD = """
 import signal, sys
 from pathlib import Path
-from ncbook.build import progress
 from ncbook import cli
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-progress.Progress.first = 0.5
-progress.LONG["a"] = (200, 200)
 cli.source_root = lambda: Path(sys.argv[1])
 sys.exit(cli.main(["build", "--jobs", "1", "--only", "a", "b", "--out", sys.argv[1]]))
 """
@@ -157,11 +150,12 @@ def test_a_build_that_is_cut_short_says_so_and_leaves_no_process(root, end):
         command = [sys.executable, "-c", BUILD, root]
         process = subprocess.Popen(command, start_new_session=True, **options)
     try:
-        report = r"1 of 2 done, .* left. Running b \(cell 3 of 3, trial \d of 4\)"
+        report = r"a: \d+ s \(1 of 2\)"
         deadline = time.monotonic() + 180
-        while not (list(folder.glob("*.pid")) and re.search(report, log.read_text())):
+        while len(list(folder.glob("*.pid"))) < 2:
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.1)
+        assert re.search(report, log.read_text())
         family = psutil.Process(process.pid).children(recursive=True)
         assert len(family) >= 4  # papermill, the kernel and two workers
         if end == "Ctrl-C":
@@ -183,15 +177,25 @@ def test_a_build_that_is_cut_short_says_so_and_leaves_no_process(root, end):
 
 
 def test_finished_notebooks_survive_an_interruption(root, monkeypatch, capsys):
-    def interrupt(self, run):
-        raise KeyboardInterrupt
+    def start_only_a(runner, notebook, workers, start=Runner._start):
+        if notebook.stem == "b":
+            raise KeyboardInterrupt
+        return start(runner, notebook, workers)
 
     notebooks = sorted(root.glob("notebooks/*.ipynb"))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("ncbook.build.progress.Progress.finished", interrupt)
+        patch.setattr(Runner, "_start", start_only_a)
         Runner(root / "{scratch}", "default", 1, {}).run_all(notebooks)
     assert len(Runner(root / "again", "default", 1, {}).run_all(notebooks)) == 2
     assert capsys.readouterr().out.count("unchanged") == 1
+
+
+def test_the_long_chapters_start_first(root, monkeypatch, capsys):
+    assert all((source_root() / "notebooks" / f"{x}.ipynb").is_file() for x in execute.LONG)
+    monkeypatch.setattr(execute, "LONG", ["b"])
+    Runner(root / "scratch", "default", 1, {}).run_all(sorted(root.glob("notebooks/*")))
+    log = capsys.readouterr().out
+    assert re.findall(r"(\w): \d+ s \((\d) of 2\)", log) == [("b", "1"), ("a", "2")]
 
 
 def test_strict_refuses_stand_ins(root, capsys):
@@ -217,26 +221,7 @@ def test_missing_tools_get_a_one_line_remedy(monkeypatch, capsys, found, remedy)
             raise PackageNotFoundError(name)
         return found
 
-    monkeypatch.setattr(building, "version", version)
+    monkeypatch.setattr(render, "version", version)
     assert main(["build"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert remedy in line
-
-
-def test_the_time_left_is_scaled_by_the_speed_seen(monkeypatch, capsys):
-    def run(name, start, sweep=None):
-        fields = dict(source=Path(name), start=start, sweep=lambda self: sweep)
-        return type("Run", (), fields)()
-
-    clock = SimpleNamespace(monotonic=lambda: 0)
-    monkeypatch.setattr(progress, "time", clock)
-    monkeypatch.setattr(progress, "LONG", {name: (100, 100) for name in "abc"})
-    tally = progress.Progress("default", total=3, lanes=1)
-    clock.monotonic = lambda: 340  # with the 20 s of prior weight, three times as slow
-    tally.finished(run("a", 0))
-    tally.report({run("b", 280): "cell 2 of 9"}, [Path("c")])
-    tally.report({run("b", 280, (1, 7, 900)): "cell 2 of 9"}, [Path("c")])
-    assert capsys.readouterr().out.splitlines()[1:] == [
-        "  ... 1 of 3 done, roughly 9 min left. Running b (cell 2 of 9)",
-        "  ... 1 of 3 done, roughly 20 min left. Running b (cell 2 of 9, trial 1 of 7)",
-    ]

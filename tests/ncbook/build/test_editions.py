@@ -1,5 +1,7 @@
 """Which of the PDF and the slides a build makes, keeps and links to."""
 
+import os
+
 import pytest
 
 from ncbook import BuildError, pdf
@@ -21,10 +23,12 @@ def book(tmp_path, monkeypatch):
         vector = runner.env.get("NCLIB_VECTOR_FIGURES", "").encode()
         return {path.name: path.read_bytes() + vector for path in notebooks}
 
-    def make(name, stage):
+    def make(stage, name, strict):
         if (tmp_path / f"break-{name}").exists():
             raise BuildError(f"{name} failed")
         made.append(name)
+        if (tmp_path / "edit-and-undo").exists():
+            os.utime(tmp_path / "notebooks" / "a.ipynb", (1, 1))
         (stage / name).mkdir()
         (stage / name / "text").write_bytes((stage / "notebooks" / "a.ipynb").read_bytes())
         return stage / name
@@ -32,13 +36,12 @@ def book(tmp_path, monkeypatch):
     monkeypatch.setattr(building.Runner, "run_all", run_all)
     monkeypatch.setattr(building, "_missing_data", dict)
     monkeypatch.setattr(building, "require_tex", lambda: None)
-    monkeypatch.setattr(building, "_render", lambda _, stage, strict: make("html", stage))
-    monkeypatch.setattr(building, "_edition", make)
+    monkeypatch.setattr(building, "render", make)
 
     def run(**options):
         made.clear()
         site = building.build(tmp_path, tmp_path / "out", **options)
-        return made, sorted(path.name for path in site.iterdir() if path.is_dir())
+        return sorted(made), sorted(path.name for path in site.iterdir() if path.is_dir())
 
     return run
 
@@ -53,6 +56,12 @@ def test_the_site_holds_the_editions_that_are_current(book, tmp_path):
     assert book(pdf=True) == (["html", "pdf"], ["pdf", "slides"])
     (tmp_path / "notebooks/a.ipynb").write_text("second")
     assert book() == (["html"], [])
+
+
+def test_a_book_whose_sources_were_edited_as_it_rendered_is_rendered_again(book, tmp_path):
+    (tmp_path / "edit-and-undo").touch()
+    assert book() == book() == (["html"], [])
+    assert book() == ([], [])
 
 
 def test_earlier_slides_follow_the_runs_of_a_pdf(book):

@@ -9,8 +9,8 @@ from nbformat import writes
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from ncbook import BuildError, source_root
-from ncbook.build import book
-from ncbook.site import source
+from ncbook.build.render import render
+from ncbook.build.stage import configure, title_only
 from nclib.page import verdicts
 
 PROSE = """# A
@@ -25,6 +25,14 @@ It is so.
 :name: claim-one
 It is not.
 :::
+"""
+REFERENCE = """# Names
+```{eval-rst}
+.. autoclass:: nclib.Oracle
+   :members: remaining
+.. autoclass:: nclib.Order
+.. autofunction:: nclib.plan
+```
 """
 LINKS = ["def-coherence", "claim-one", "def-lemma", "verdict-good"]
 
@@ -51,7 +59,8 @@ def verdict(id, *names):
 @pytest.fixture(scope="module")
 def rendered(tmp_path_factory):
     """The site's folder, and the build's warnings."""
-    stage = tmp_path_factory.mktemp("book")
+    stage = tmp_path_factory.mktemp("book") / "stage"
+    stage.mkdir()
     outputs = [
         verdict("good", "lemma", "coherence", "nclib.theory.check"),
         verdict("bad", "folded", "stub", "inner", "nclib.nothing"),
@@ -65,7 +74,7 @@ def rendered(tmp_path_factory):
     links = " ".join(f"[link](a.ipynb#{anchor})" for anchor in [*LINKS, "nowhere"])
     second = notebook(new_markdown_cell(f"# B\n\n{links} [stub](c.ipynb#its-section)"))
     (stage / "c.ipynb").write_bytes(notebook(new_markdown_cell("# C\n## Its section")))
-    left_out = book._title_only(stage / "c.ipynb")
+    left_out = title_only(stage / "c.ipynb")
     (stage / "notebooks").mkdir()
     for name, content in zip("abc", [first, second, left_out]):
         (stage / "notebooks" / f"{name}.ipynb").write_bytes(content)
@@ -73,13 +82,17 @@ def rendered(tmp_path_factory):
     for name in ("_config.yml", "book/references.bib"):
         shutil.copy(source_root() / name, stage / name)
     (stage / "book" / "board.md").write_text("# Board\n```{scoreboard} theory\n```")
-    pages = [{"file": name} for name in ("notebooks/b", "notebooks/c", "book/board")]
+    (stage / "book" / "names.md").write_text(REFERENCE)
+    pages = [
+        {"file": name}
+        for name in ("notebooks/b", "notebooks/c", "book/board", "book/names")
+    ]
     toc = {"format": "jb-book", "root": "notebooks/a", "chapters": pages}
     (stage / "_toc.yml").write_text(json.dumps(toc))
-    book._configure(stage, stage, [])
+    configure(stage, stage, [])
     with pytest.raises(BuildError) as error:
-        book._render(stage, stage, strict=True)
-    return stage / "_build" / "html", str(error.value)
+        render(stage, "html")
+    return stage.parent / "html" / "_build" / "html", str(error.value)
 
 
 def article(rendered, name):
@@ -103,7 +116,7 @@ def test_a_verdict_links_to_its_code(rendered, name):
     assert [link["href"] for link in article(rendered, name).select(".nc-code a")] == [
         "../notebooks/a.html#def-lemma",
         "../notebooks/a.html#def-coherence-2",
-        "../source/nclib.theory.checks.html#check",
+        "../_modules/nclib/theory/checks.html#check",
     ]
 
 
@@ -122,14 +135,13 @@ def test_the_build_warns_of_just_what_the_reader_cannot_reach(rendered):
 @pytest.mark.parametrize(
     "name, place",
     [
-        (
-            "nclib.Oracle.remaining",
-            "nclib.oracle.html#Oracle.remaining",
-        ),  # a property
-        ("nclib.Plan.d", "nclib.beyond.planning.search.html#Plan"),  # a field
-        ("nclib.theory.check", "nclib.theory.checks.html#check"),
-        ("numpy.sum", None),
+        ("nclib.Oracle.remaining", "oracle.html#Oracle.remaining"),  # a property
+        ("nclib.Order.cost", "beyond/records/readings.html#Order"),  # a field
+        ("nclib.plan", "beyond/planning/search.html#plan"),  # loaded when first used
     ],
 )
-def test_a_name_leads_to_where_it_is_defined(name, place):
-    assert source.address(name) == (place and f"source/{place}")
+def test_a_name_leads_to_where_it_is_defined(rendered, name, place):
+    link = article(rendered, "book/names").find(id=name).select_one("a:has(.viewcode-link)")
+    assert link["href"] == f"../_modules/nclib/{place}"
+    page, _, anchor = place.partition(".html#")
+    assert article(rendered, f"_modules/nclib/{page}").find(id=anchor)

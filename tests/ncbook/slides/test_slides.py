@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from ncbook import BuildError
-from ncbook.build.book import _edition
+from ncbook.build.render import render
 from tests import ROOT
 
 DECKS = sorted((ROOT / "book" / "slides").glob("[0-9]_*.md"))
@@ -45,10 +45,11 @@ def test_what_a_deck_borrows_is_in_the_chapters(deck):
 
 @pytest.fixture
 def stage(tmp_path):
-    """A rendered book of one chapter, which waits for a deck."""
+    """An executed book of one chapter, which waits for a deck."""
+    stage = tmp_path / "stage"
     shutil.copytree(
         ROOT / "book" / "slides",
-        tmp_path / "book" / "slides",
+        stage / "book" / "slides",
         ignore=shutil.ignore_patterns("*.md"),
     )
     outputs = [
@@ -57,23 +58,21 @@ def stage(tmp_path):
         {"data": {"text/markdown": "It was [0.42](a.ipynb) here. `x` fell."}},
     ]
     box = ":::{prf:lemma} Small\n:label: lem\n:nonumber:\nIt is so.\n:::\nAfterwards."
-    cells = [{"id": "run", "source": "", "outputs": outputs}, {"source": box}]
-    claim = dict(
-        id="c", result="<b>", verdict="fails", evidence="7 of 9.", page="n/03_a.html"
-    )
-    for name, content in [
-        ("notebooks/03_a.ipynb", {"cells": cells}),
-        ("_build/html/claims.json", [claim]),
-    ]:
-        (tmp_path / name).parent.mkdir(parents=True)
-        (tmp_path / name).write_text(json.dumps(content))
-    return tmp_path
+    claim = dict(id="c", result="<b>", verdict="fails", expected=None, evidence="7 of 9.")
+    outputs.append({"metadata": {"nclib_claims": [claim]}})
+    cells = [
+        {"id": "run", "source": "", "metadata": {}, "outputs": outputs},
+        {"source": box},
+    ]
+    (stage / "notebooks").mkdir()
+    (stage / "notebooks" / "03_a.ipynb").write_text(json.dumps({"cells": cells}))
+    return stage
 
 
 def deck_of(stage, *directives):
     text = "".join(f":::{{chapter-{directive}\n:::\n" for directive in directives)
     (stage / "book" / "slides" / "index.md").write_text(f"# Deck\n## Slide\n{text}")
-    return (_edition("slides", stage) / "index.html").read_text("utf-8")
+    return (render(stage, "slides") / "index.html").read_text("utf-8")
 
 
 def test_slides_show_what_the_run_gave(stage):
@@ -81,7 +80,7 @@ def test_slides_show_what_the_run_gave(stage):
         stage, "figure} 3 run", "says} 3 run\n:with: here", "statement} lem", "verdict} c"
     )
     (picture,) = re.findall(r'<img src="(.*?)" alt="A &quot;curve&quot;"', html)
-    assert (stage / "_build" / "slides" / picture).read_bytes() == b"picture"
+    assert (stage.parent / "slides" / "decks" / picture).read_bytes() == b"picture"
     assert "Its caption." in re.findall(r"(?s)<aside.*?</aside>", html)[-1]
     foot = 'Chapter <a href="../html/notebooks/03_a.html">3</a>'
     for text in ["It was 0.42 here.", "Lemma (Small)", "&lt;b&gt;", "7 of 9.", foot]:
