@@ -56,7 +56,7 @@ class NotebookCache:
         """Keep a run that was made after :meth:`load`, or else say why it is not kept."""
         now = edit_times(*self._code, notebook, *_files_named(notebook))
         if now != self._times[notebook]:
-            return "its code was edited during the build"
+            return "its code or its files changed during the build"
         lines = {line for log in logs.iterdir() for line in log.read_text().splitlines()}
         if not lines:
             return "what it read could not be logged"

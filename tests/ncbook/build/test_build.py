@@ -176,26 +176,21 @@ def test_a_build_that_is_cut_short_says_so_and_leaves_no_process(root, end):
     ) in log.read_text()
 
 
-def test_finished_notebooks_survive_an_interruption(root, monkeypatch, capsys):
-    def start_only_a(runner, notebook, workers, start=Runner._start):
-        if notebook.stem == "b":
+def test_long_chapters_start_first_and_survive_an_interruption(root, monkeypatch, capsys):
+    def start_only_b(runner, notebook, workers, start=Runner._start):
+        if notebook.stem != "b":
             raise KeyboardInterrupt
         return start(runner, notebook, workers)
 
-    notebooks = sorted(root.glob("notebooks/*.ipynb"))
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Runner, "_start", start_only_a)
-        Runner(root / "{scratch}", "default", 1, {}).run_all(notebooks)
-    assert len(Runner(root / "again", "default", 1, {}).run_all(notebooks)) == 2
-    assert capsys.readouterr().out.count("unchanged") == 1
-
-
-def test_the_long_chapters_start_first(root, monkeypatch, capsys):
     assert all((source_root() / "notebooks" / f"{x}.ipynb").is_file() for x in execute.LONG)
     monkeypatch.setattr(execute, "LONG", ["b"])
-    Runner(root / "scratch", "default", 1, {}).run_all(sorted(root.glob("notebooks/*")))
-    log = capsys.readouterr().out
-    assert re.findall(r"(\w): \d+ s \((\d) of 2\)", log) == [("b", "1"), ("a", "2")]
+    notebooks = sorted(root.glob("notebooks/*.ipynb"))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Runner, "_start", start_only_b)
+        Runner(root / "{scratch}", "default", 1, {}).run_all(notebooks)
+    assert len(Runner(root / "again", "default", 1, {}).run_all(notebooks)) == 2
+    said = re.sub(r"\d+ s ", "", capsys.readouterr().out)
+    assert said.splitlines() == ["  b: (1 of 2)", "  b: unchanged", "  a: (2 of 2)"]
 
 
 def test_strict_refuses_stand_ins(root, capsys):

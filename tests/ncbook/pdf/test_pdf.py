@@ -6,6 +6,7 @@ import re
 import shutil
 from contextlib import redirect_stdout
 from functools import cache
+from typing import NamedTuple
 
 import nbformat
 import pytest
@@ -201,40 +202,43 @@ PAGES = {
 }
 
 
-@cache
-def texts(reader):
-    return [" ".join(page.extract_text().split()) for page in reader.pages]
+class Printed(NamedTuple):
+    """What is on a page. A figure ends with its caption."""
+
+    lines: str
+    last_size: float  # in points, of the last words above the foot
+    fullness: float  # the share of the text's height that is used
 
 
 def read(page):
-    """A page's lines of text, and the size in points of its last words above the foot."""
-    sizes = [0]
-
-    def note(text, transform, matrix, font, size):
-        if re.search("[a-z]", text) and matrix[5] * transform[3] + transform[5] > 63:
-            sizes.append(size)
-
-    return page.extract_text(visitor_text=note), sizes[-1]
-
-
-def fullness(page):
-    """The share of the text's height that a page uses. A figure ends with its caption."""
-    top, bottom, lowest = 785, 68, []
+    top, bottom = 785, 68
+    sizes, heights = [0], []
 
     def note(text, transform, matrix, font, size):
         height = matrix[5] * transform[3] + transform[5]
+        if height > bottom - 5 and re.search("[a-z]", text):
+            sizes.append(size)
         ours = font and re.search("Pagella|Mono", font["/BaseFont"])
-        if text.strip() and ours and height > bottom - 5:
-            lowest.append(height)
+        if height > bottom - 5 and text.strip() and ours:
+            heights.append(height)
 
-    page.extract_text(visitor_text=note)
-    return (top - min(lowest, default=top)) / (top - bottom)
+    lines = page.extract_text(visitor_text=note)
+    return Printed(lines, sizes[-1], (top - min(heights, default=top)) / (top - bottom))
+
+
+@cache
+def read_all(reader):
+    return [read(page) for page in reader.pages]
+
+
+def texts(reader):
+    return [" ".join(page.lines.split()) for page in read_all(reader)]
 
 
 def nearly_blank(reader):
     """The pages, but for the title's and the last, that are three quarters empty."""
-    inner = list(zip(reader.page_labels, reader.pages))[1:-1]
-    return [label for label, page in inner if fullness(page) < 0.25]
+    inner = list(zip(reader.page_labels, read_all(reader)))[1:-1]
+    return [label for label, page in inner if page.fullness < 0.25]
 
 
 def bookmarks(outline):
@@ -362,7 +366,7 @@ def test_short_chapters_and_long_tables_leave_no_page_nearly_blank(awkward):
 
 @built
 def test_a_broken_formula_that_fits_takes_one_line(awkward):
-    lines = "".join(page.extract_text() for page in awkward[1].pages)
+    lines = "".join(page.lines for page in read_all(awkward[1]))
     assert "111=222+333" in lines.replace(" ", "")
 
 
@@ -421,8 +425,7 @@ def test_the_real_book_asks_nobody_to_press_paper(reader):
 
 @built
 def test_the_real_book(reader, site):
-    printed = [read(page) for page in reader.pages]
-    pages = [" ".join(lines.split()) for lines, _ in printed]
+    printed, pages = read_all(reader), texts(reader)
     assert not re.findall(r".{0,30}(?:\?\?|:::|<div|<td|\\frac).{0,30}", " ".join(pages))
 
     targets = set(reader.named_destinations)
@@ -437,7 +440,7 @@ def test_the_real_book(reader, site):
     # Each exercise has the number that it has on the site, and its solution is at the back.
     assert reader.outline[-1].title == "Solutions"
     back = reader.get_destination_page_number(reader.outline[-1])
-    above, _, below = printed[back][0].partition("Solutions\n")
+    above, _, below = printed[back].lines.partition("Solutions\n")
     html = "".join(p.read_text("utf-8") for p in sorted(site.glob("notebooks/*.html")))
     numbers = re.findall(r'caption-number">Exercise (\d+\.\d+)', html)
     for part in ([*pages[:back], above], [below, *pages[back + 1 :]]):
@@ -445,7 +448,7 @@ def test_the_real_book(reader, site):
     assert len(numbers) > 30
 
     # No page ends with a heading, parts an exercise from its code or splits "Theorem 1".
-    for (lines, last_size), text in zip(printed, pages):
+    for (lines, last_size, _), text in zip(printed, pages):
         assert last_size < 14, text[-80:]
         if "# your code" in text:
             assert "Solution on" in text.partition("# your code")[0], text[:80]

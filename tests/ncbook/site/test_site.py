@@ -82,6 +82,7 @@ def visit(tab, site, name):
     tab.evaluate(UNFOLD)
 
 
+@cache
 def assert_arrives(link):
     url = urlparse(link)
     if url.scheme == "file":
@@ -105,9 +106,24 @@ def page_of(site, number):
     return next(site.glob(f"notebooks/{number:02}_*.html"))
 
 
+@pytest.fixture(scope="module")
+def shared_tab(browser):
+    """As `browser_page`, but kept from page to page, so that scripts are compiled once."""
+    with browser.new_context() as context:
+        tab = context.new_page()
+        tab.problems = []
+        tab.route("http*://**", lambda route: route.abort())
+        tab.on("pageerror", lambda error: tab.problems.append(f"script error: {error}"))
+        tab.on("requestfailed", lambda asked: tab.problems.append(f"failed: {asked.url}"))
+        yield tab
+
+
 @pytest.mark.parametrize("name", PAGES)
-def test_page(browser_page, site, name):
-    tab = browser_page
+def test_page(shared_tab, site, name):
+    tab = shared_tab
+    tab.set_viewport_size({"width": 1280, "height": 900})
+    settle(tab)  # or leaving the last page could cut off one of its requests
+    tab.problems.clear()
     visit(tab, site, name)
 
     assert tab.locator(".math:not(:has(mjx-container)), mjx-merror").all_inner_texts() == []
