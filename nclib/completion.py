@@ -37,6 +37,8 @@ class Completion:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nclib import Completion
     >>> fit = Completion(np.ones((3, 1)), np.array([[1.0, 2.0]]))
     >>> fit.shape
     (3, 2)

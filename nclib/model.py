@@ -44,6 +44,7 @@ class TwoCostModel:
 
     Examples
     --------
+    >>> from nclib import TwoCostModel
     >>> model = TwoCostModel(entry_cost=1, column_cost=16, sigma_e=0.1, sigma_c=0.22)
     >>> model.rows_left((80, 60), budget=720, d=17)
     7

@@ -41,6 +41,8 @@ class Oracle:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nclib import Oracle, TwoCostModel
     >>> model = TwoCostModel(entry_cost=1, column_cost=16, sigma_e=0.1, sigma_c=0.22)
     >>> oracle = Oracle(np.ones((80, 60)), model, budget=720, rng=0)
     >>> oracle.columns([0, 5]).shape, oracle.rows([3]).shape

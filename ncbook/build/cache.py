@@ -1,8 +1,9 @@
 """The cache of executed notebooks. A run is stored only if its key covers all that it read.
 
 ``audit`` logs what a kernel and its workers read. It cannot see a file that compiled code
-opens, or one that is looked for and not found. So the key also covers each file that a
-string in the notebook names, and the names of the files beside the notebook.
+opens, or one that is looked for and not found. So the key also covers each file and each
+environment variable that a string in the notebook names, and the names of the files beside
+the notebook.
 """
 
 import json
@@ -48,14 +49,15 @@ class NotebookCache:
             for file in notebook.parent.glob("[!.]*")
             if file.suffix != ".ipynb" and file.name != "__pycache__"
         )
-        key = storage.digest(fingerprint(*inputs), beside, self._context)
+        variables = [os.environ.get(text) for text in _strings(notebook)]
+        key = storage.digest(fingerprint(*inputs), beside, variables, self._context)
         self._entries[notebook] = storage.entry(key)
-        return storage.load(self._entries[notebook])
+        return storage.load(self._entries[notebook]) if storage.running_code() else None
 
     def store(self, notebook: Path, executed: bytes, logs: Path) -> str:
         """Keep a run that was made after :meth:`load`, or else say why it is not kept."""
         now = edit_times(*self._code, notebook, *_files_named(notebook))
-        if now != self._times[notebook]:
+        if now != self._times[notebook] or not storage.running_code():
             return "its code or its files changed during the build"
         lines = {line for log in logs.iterdir() for line in log.read_text().splitlines()}
         if not lines:
@@ -95,8 +97,13 @@ def _within(name: str, places: list[Path]) -> bool:
     return f"{name}{os.sep}".startswith(tuple(f"{place}{os.sep}" for place in places))
 
 
-def _files_named(notebook: Path) -> Iterator[Path]:
+def _files_named(notebook: Path) -> list[Path]:
     """Files that a string in the code names, such as the reader's own matrix."""
+    paths = (notebook.parent / os.path.expanduser(text) for text in _strings(notebook))
+    return list(filter(os.path.isfile, paths))
+
+
+def _strings(notebook: Path) -> Iterator[str]:
     try:
         cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
     except ValueError as error:
@@ -104,6 +111,4 @@ def _files_named(notebook: Path) -> Iterator[Path]:
     for cell in cells:
         if cell["cell_type"] == "code":
             for _, text in re.findall(r"""(["'])(.+?)\1""", "".join(cell["source"])):
-                file = notebook.parent / os.path.expanduser(text)
-                if os.path.isfile(file):
-                    yield file
+                yield text

@@ -63,6 +63,7 @@ class Runner:
         self.env["JUPYTER_PATH"] = str(scratch)
         self.env["IPYTHONDIR"] = str(scratch / "ipython")
         self.env["TMPDIR"] = self.env["JOBLIB_TEMP_FOLDER"] = str(scratch)
+        self.env["TQDM_DISABLE"] = "1"  # or a sweep's progress would be on the page
         if for_print:
             self.env["NCLIB_VECTOR_FIGURES"] = "1"
         if not all(data.values()):

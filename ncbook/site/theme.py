@@ -1,5 +1,6 @@
 """A Sphinx extension: captioned figures, downloads, and repairs to the theme."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ncbook.handouts.plain import plain_notebook
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
+    os.environ["TQDM_DISABLE"] = "1"  # for the notebooks that `jupyter-book build` runs
     app.add_config_value("nclib_sources", "", "html")
     app.add_config_value("nclib_editions", [], "html")
     app.connect("config-inited", _find_templates)

@@ -61,6 +61,8 @@ def min_nuclear_norm(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nclib import min_nuclear_norm
     >>> values = np.array([[2.0, 2.0], [2.0, np.nan]])
     >>> min_nuclear_norm(values, ~np.isnan(values), 0.0, tol=1e-6).to_dense().round(2)
     array([[2., 2.],

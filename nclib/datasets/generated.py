@@ -13,6 +13,8 @@ def synthetic(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nclib.datasets import synthetic
     >>> A = synthetic(rng=0)
     >>> A.shape, int(np.linalg.matrix_rank(A))
     ((80, 60), 4)

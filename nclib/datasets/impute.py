@@ -30,6 +30,8 @@ def fill_missing(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nclib.datasets import fill_missing
     >>> A = np.outer([1.0, 2.0, 3.0], [1.0, 2.0, 3.0])
     >>> A[0, 1] = np.nan
     >>> round(float(fill_missing(A, rank=1)[0, 1]), 3)

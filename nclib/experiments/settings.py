@@ -86,6 +86,7 @@ def paper_setting(
 
     Examples
     --------
+    >>> from nclib.experiments import paper_setting
     >>> setting = paper_setting("synthetic", "low")
     >>> setting.name, setting.budget, setting.model.column_cost
     ('Synthetic, low noise', 720, 16.0)

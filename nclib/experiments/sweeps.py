@@ -59,6 +59,8 @@ def sweep(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nclib.experiments import sweep
     >>> import nclib
     >>> from nclib.experiments import paper_setting
     >>> setting = paper_setting("synthetic", "low")

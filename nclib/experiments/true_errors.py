@@ -23,6 +23,7 @@ def error_grid(
 
     Examples
     --------
+    >>> from nclib.experiments import error_grid
     >>> from nclib.experiments import paper_setting
     >>> setting = paper_setting("synthetic", "low")
     >>> error_grid(setting, d=[12, 20], ridges=[0.01, 0.1, 1], trials=5, rng=0).shape

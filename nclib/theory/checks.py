@@ -34,6 +34,7 @@ class Trial:
 
     Examples
     --------
+    >>> from nclib.theory import Trial
     >>> Trial(measured=3.0, bound=4.0, hypotheses={"d <= m": True}).ratio
     0.75
     """
@@ -185,6 +186,7 @@ def check(trials: Iterable[Sides], *, allowed: float = 0.0) -> Check:
 
     Examples
     --------
+    >>> from nclib.theory import check
     >>> result = check((x * x, x, x <= 1) for x in (0.2, 0.5, 3.0))
     >>> result.verdict, result.counted, result.worst
     ('holds', 2, 0.5)
@@ -227,6 +229,7 @@ def worst_case(
 
     Examples
     --------
+    >>> from nclib.theory import worst_case
     >>> found = worst_case(lambda x: (abs(2 * x[0]), 1 + x[0] ** 2), 1, rng=0)
     >>> found.verdict, round(found.worst, 4)
     ('holds', 1.0)

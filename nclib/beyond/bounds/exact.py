@@ -35,6 +35,9 @@ def exact_error(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nclib import TwoCostModel
+    >>> from nclib.theory import exact_error
     >>> model = TwoCostModel(entry_cost=1, column_cost=10, sigma_e=0, sigma_c=1)
     >>> exact_error(np.ones((4, 4)), [0], model, m=101, s=101)
     200.0

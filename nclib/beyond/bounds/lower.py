@@ -50,6 +50,8 @@ def least_error(
 
     Examples
     --------
+    >>> from nclib import TwoCostModel
+    >>> from nclib.theory import least_error
     >>> model = TwoCostModel(entry_cost=1, column_cost=16, sigma_e=0.1, sigma_c=0.3)
     >>> round(least_error((80, 60), 4, 4800, model, budget=2000, aimed=False), 1)
     11.8
@@ -84,6 +86,8 @@ def least_error_given_v(
 
     Examples
     --------
+    >>> from nclib import TwoCostModel
+    >>> from nclib.theory import least_error_given_v
     >>> model = TwoCostModel(entry_cost=1, column_cost=16, sigma_e=0.1, sigma_c=0.3)
     >>> round(least_error_given_v((80, 60), 4, 4800, model, budget=2000, beta=1), 1)
     7.7

@@ -38,6 +38,8 @@ class PracticalGuarantee:
 
     Examples
     --------
+    >>> from nclib import TwoCostModel
+    >>> from nclib.theory import PracticalGuarantee
     >>> model = TwoCostModel(entry_cost=1, column_cost=600, sigma_e=0.1, sigma_c=0.5)
     >>> promise = PracticalGuarantee((3000, 1000), model, d=500, s=300, largest=1, rank=2)
     >>> round(promise.bound(probability=0.8) / (3000 * 1000), 2)

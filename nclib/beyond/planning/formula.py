@@ -48,6 +48,7 @@ def predicted_error(
 
     Examples
     --------
+    >>> from nclib import TwoCostModel, predicted_error
     >>> model = TwoCostModel(entry_cost=1, column_cost=40, sigma_e=0.1, sigma_c=0.5)
     >>> round(predicted_error((200, 100), [100, 80, 60], model, d=30, s=20, ridge=50))
     843

@@ -74,6 +74,7 @@ def plan(
 
     Examples
     --------
+    >>> from nclib import TwoCostModel, plan
     >>> model = TwoCostModel(entry_cost=1, column_cost=40, sigma_e=0.1, sigma_c=0.5)
     >>> best = plan((200, 100), [100, 80, 60], model, budget=5000)
     >>> best.d, best.s

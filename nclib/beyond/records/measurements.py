@@ -49,6 +49,7 @@ class Measurements:
 
     Examples
     --------
+    >>> from nclib import Measurements, TwoCostModel
     >>> model = TwoCostModel(entry_cost=1, column_cost=2, sigma_e=0.1, sigma_c=0.5)
     >>> measured = Measurements((3, 4), model)
     >>> measured.add_columns(0, [1.2, 1.9, 3.3])
@@ -107,6 +108,8 @@ class Measurements:
 
         Examples
         --------
+        >>> import numpy as np
+        >>> from nclib import Measurements, TwoCostModel
         >>> model = TwoCostModel(entry_cost=1, column_cost=2, sigma_e=0.1, sigma_c=0.5)
         >>> measured = Measurements.from_table([[1.0, np.nan], [2.0, 4.1]], model)
         >>> measured.add_entries(0, 1, 1.9)

@@ -101,6 +101,7 @@ def read_table(
 
     Examples
     --------
+    >>> from nclib import read_table
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "yields.csv")

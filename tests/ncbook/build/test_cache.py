@@ -142,3 +142,16 @@ def test_the_key_covers_the_files_that_matter(store, tmp_path, name, matters):
 def test_only_checksummed_data_may_be_read(store, tmp_path, name, covered):
     (tmp_path / "logs" / "1").write_text(json.dumps(["reads", str(tmp_path / name)]))
     assert store() == (b"run" if covered else None)
+
+
+def test_a_change_to_a_variable_that_it_names_takes_effect(run, tmp_path, monkeypatch):
+    write(tmp_path, "a", "import os; print(os.environ['MY_BUDGET'])")
+    for budget in "720", "1200":
+        monkeypatch.setenv("MY_BUDGET", budget)
+        assert run()[0] == budget
+
+
+def test_a_run_is_not_kept_once_nclib_has_been_edited(run, tmp_path, monkeypatch):
+    write(tmp_path, "a", "print(1)")
+    monkeypatch.setattr(cache.storage, "running_code", lambda: None)
+    assert "not cached because its code" in run()[1]
