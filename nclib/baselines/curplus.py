@@ -22,12 +22,13 @@ RIDGES = np.geomspace(1e-12, 1, 60)  # relative to the Gram matrix's largest eig
 def cur_plus(
     oracle: Oracle, d: int, *, rank: int | str = "cv", rng: Seed = None
 ) -> Completion:
-    """CUR+ of Xu, Jin and Zhou, adapted to the two-cost model.
+    r"""CUR+ of Xu, Jin and Zhou, adapted to the two-cost model.
 
     Buys half of ``d`` as noisy columns ``C`` and half as noisy rows ``R``, all distinct
     (an odd one goes to the columns), and spends the rest on uniformly random entries.
     Returns ``C U R``, with ``C`` and ``R`` cut to their leading singular directions and
-    ``U`` fitted to the entries by ridge regression.
+    ``U`` fitted to the entries by ridge regression: it minimises
+    :math:`\|P_\Omega(A_\text{obs} - CUR)\|_F^2 + \lambda \|U\|_F^2`.
 
     Parameters
     ----------

@@ -7,7 +7,4 @@
 ``forecast`` decides how many columns to buy. ``aiming`` places most of the entries, and
 ``targeted`` those with a special purpose. ``design`` makes the order, for ``purchase``.
 ``methods`` joins the two halves into functions of an oracle.
-
-Reference: Salakhutdinov and Mnih (2008), "Bayesian probabilistic matrix factorization using
-Markov chain Monte Carlo", for the factors' priors and their Gibbs steps.
 """

@@ -16,12 +16,13 @@ from nclib.validate import Seed
 
 
 def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
-    """Estimate a matrix from any pattern of columns and entries, with standard errors.
+    r"""Estimate a matrix from any pattern of columns and entries, with standard errors.
 
-    The model has Gaussian factors, which may vary smoothly along the rows or the columns,
-    and a misfit whose size varies by row and by column. The instrument is taken to be as
-    stated, unless cells that were read twice say otherwise; the precise entries set the
-    scale. A Gibbs sampler learns all of it, and the result is the posterior mean.
+    The model is :math:`A_{ij} = b_j + u_i^T v_j + e_{ij}`. Its Gaussian factors may vary
+    smoothly along the rows or the columns, and the size of the misfit :math:`e` varies by
+    row and by column. The instrument is taken to be as stated, unless cells that were read
+    twice say otherwise; the precise entries set the scale. A Gibbs sampler learns all of
+    it, and the result is the posterior mean.
 
     Parameters
     ----------
@@ -49,6 +50,11 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
         If the instrument is not as stated, or the readings cannot test it.
     ConvergenceWarning
         If the warm-up does not settle, or all 64 factors are in use.
+
+    References
+    ----------
+    It extends Salakhutdinov and Mnih (2008), "Bayesian probabilistic matrix factorization
+    using Markov chain Monte Carlo".
 
     Examples
     --------
