@@ -67,12 +67,12 @@ class Outlook:
         return outlook
 
     def add_columns(self, times: Array) -> None:
-        """Design to buy each column so many ``times``."""
+        """Plan to buy each column so many ``times``."""
         i, j = np.nonzero(np.broadcast_to(times, self.precision.shape))
         self.add(i, j, self.column_noise / times[j])
 
     def add(self, i: Array, j: Array, noise: float | Array) -> None:
-        """Design a reading of each of the distinct cells ``(i[k], j[k])``."""
+        """Plan a reading of each of the distinct cells ``(i[k], j[k])``."""
         if not len(i):
             return
         before, misfit = self.precision[i, j], self.misfit[i, j]
