@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN = .venv/bin
-PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 # The pinned packages have wheels for these versions.
 SUPPORTED = import sys; v = sys.version_info[:2]; (3, 11) <= v <= (3, 14) or sys.exit(\
 	"This is Python %d.%d, and the book needs 3.11 to 3.14. " % v + \
@@ -12,10 +12,10 @@ book: .venv/ready
 	$(BIN)/nclib build $(ARGS)
 
 test: .venv/ready
-	$(PYTEST)
+	$(PYTEST) $(ARGS)
 
 test-book: .venv/dev-ready
-	$(PYTEST) -m built
+	$(PYTEST) -m built $(ARGS)
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .

@@ -7,6 +7,18 @@ from tests import ROOT
 from tests.support import browsers
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "site: a built test that reads the rendered book")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """So that `.ci/run` can start the other built tests before the book is ready."""
+    for item in items:
+        if "site" in item.fixturenames:
+            item.add_marker("site")
+
+
 @pytest.fixture(scope="session")
 def site():
     folder = Path(os.environ.get("NCLIB_SITE", ROOT / "_build" / "html")).resolve()

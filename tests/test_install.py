@@ -5,10 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import venv
+from importlib.metadata import PathDistribution, distribution
 from pathlib import Path
+from zipfile import Path as Zipped
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests import ROOT
 
@@ -21,6 +25,42 @@ def run(*command, cwd, check=True):
     done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, encoding="utf-8")
     assert not check or done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def needed(package, extras, seen):
+    """The distributions that `package` declares that it needs, and all that those do."""
+    for wanted in map(Requirement, package.requires or []):
+        marker, key = wanted.marker, (wanted.name, *wanted.extras)
+        applies = not marker or any(marker.evaluate({"extra": x}) for x in ["", *extras])
+        if applies and key not in seen:
+            seen.add(key)
+            yield (found := distribution(wanted.name))
+            yield from needed(found, wanted.extras, seen)
+
+
+def install(wheel, env, *extras):
+    """Install with pip, once `env` has links to what the wheel declares, and to no more.
+
+    A dependency that is not declared is missed, as it would be after a download.
+    """
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(env)}))
+    (about,) = (x for x in Zipped(wheel).iterdir() if x.name.endswith(".dist-info"))
+    for package in needed(PathDistribution(about), extras, set()):
+        for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
+            if not (packages / top).exists():
+                (packages / top).symlink_to(package.locate_file(top))
+    wanted = f"{wheel}[{','.join(extras)}]"
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        env,
+        "install",
+        "--no-index",
+        wanted,
+        cwd=env,
+    )
 
 
 def test_a_wheel_made_from_a_git_url(tmp_path):
@@ -43,13 +83,9 @@ def test_a_wheel_made_from_a_git_url(tmp_path):
     )
     (wheel,) = tmp_path.glob("nclib-*.whl")
 
-    venv.create(home / "env", with_pip=True)
+    venv.create(home / "env")
     scripts = home / "env" / ("Scripts" if os.name == "nt" else "bin")
-    pins = (ROOT / "requirements.txt").read_text().replace("-e .", "")
-    (home / "pins.txt").write_text(pins)
-    install = [scripts / "python", "-m", "pip", "install", "--no-compile", "-c", "pins.txt"]
-
-    run(*install, wheel, cwd=home)
+    install(wheel, home / "env")
     refusal = run(scripts / "nclib", "build", cwd=home, check=False)
     assert refusal.returncode == 1 and "[book]" in refusal.stderr
     run(scripts / "nclib", "notebooks", "élèves", "--student", cwd=home)
@@ -57,12 +93,22 @@ def test_a_wheel_made_from_a_git_url(tmp_path):
         list(ROOT.glob("notebooks/*.ipynb"))
     )
 
-    run(*install, f"{wheel}[book]", cwd=home)
+    install(wheel, home / "env", "book")
     chapter = "05_smallest_singular_value"
     run(scripts / "nclib", "build", "--out", "le livre", "--only", chapter, cwd=home)
     claims = json.loads((home / "le livre" / "preview" / "claims.json").read_text())
     assert [row["verdict"] for row in claims] == ["fails", "holds"]
 
     copy = home / "élèves" / "02_algorithm.ipynb"
-    run(scripts / "papermill", copy, "out.ipynb", "-p", "trials", "5", cwd=home)
+    run(
+        scripts / "python",
+        "-m",
+        "papermill",
+        copy,
+        "out.ipynb",
+        "-p",
+        "trials",
+        "5",
+        cwd=home,
+    )
     assert "Not attempted yet" in (home / "out.ipynb").read_text("utf-8")

@@ -15,8 +15,6 @@ jobs:
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v7
-        with:
-          fetch-depth: 0 # the tests run the notebooks of an earlier release
       - uses: actions/setup-python@v7
         with:
           python-version: "3.11"

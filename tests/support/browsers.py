@@ -27,9 +27,19 @@ SELECT = """async (box, selection) => {
   return view.state.doc.toString();
 }"""
 
+# Playwright's own wait would have the page draw a frame sixty times a second.
+IDLE = """async () => {
+  for (let left = 30_000; document.querySelector('.nc-running'); left--) {
+    if (!left) throw new Error('a cell is still running after ten minutes');
+    await new Promise((resume) => setTimeout(resume, 20));
+  }
+}"""
+
 
 def chromium(driver):
-    names = [os.environ.get("CHROMIUM", "chromium"), "google-chrome", "chromium-browser"]
+    """Its headless shell if there is one, which opens a page in half the time."""
+    first = os.environ.get("CHROMIUM", "chromium-headless-shell")
+    names = [first, "chromium", "google-chrome", "chromium-browser"]
     path = next(filter(None, map(shutil.which, names)), None)
     assert path, "install Chromium, or name it in the environment variable CHROMIUM"
     off = ["gpu", "background-networking", "component-update", "quic"]
@@ -115,8 +125,8 @@ def hosted(site, wasm="application/octet-stream"):
 class Reader:
     """One tab. `problems` has its script errors, and its requests to other hosts."""
 
-    def __init__(self, context, host):
-        self.tab, self.host, self.problems = context.new_page(), host, []
+    def __init__(self, context, host, tab=None):
+        self.tab, self.host, self.problems = tab or context.new_page(), host, []
         self.tab.set_default_timeout(300_000)
         self.tab.on("pageerror", lambda error: self.problems.append(str(error)))
         self.tab.on("request", self._asked)
@@ -195,7 +205,7 @@ class Reader:
         return self.shown(id)
 
     def shown(self, id):
-        self.tab.wait_for_function("!document.querySelector('.nc-running')")
+        self.tab.evaluate(IDLE)
         return self.cell(id).locator(".nc-output").text_content().removeprefix("Your run")
 
     def status(self, id):

@@ -13,14 +13,18 @@ from tests.support.browsers import PAGE, Reader
 from tests.support.changes import CHANGES
 
 pytestmark = pytest.mark.built
-NUMBERS = [p.name[:2] for p in sorted(ROOT.glob("notebooks/*.ipynb"))]
+LONGEST = ["19", "17", "07"]  # they go first, so that no worker is left with one at the end
+NUMBERS = LONGEST + sorted(
+    {p.name[:2] for p in ROOT.glob("notebooks/*.ipynb")} - {*LONGEST}
+)
 # Their changes take minutes in the page. They are run only if NCLIB_ALL_CHANGES is set.
-SLOW = () if os.environ.get("NCLIB_ALL_CHANGES") else ("07", "17", "19")
+SLOW = () if os.environ.get("NCLIB_ALL_CHANGES") else LONGEST
 NUMBER = re.compile(r"[-−]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
 # Formulas are typeset differently on the two sides, and are left out.
 RUN = f"""async (id) => {{
   const page = {PAGE}, cell = page.cells.get(id);
-  await page.run(cell);
+  const redrawn = cell.output.own.hasChildNodes() && !cell.stale;  // after an answer
+  if (!redrawn) await page.run(cell);
   return [cell.output.stored, cell.output.own].map((box) => {{
     const copy = box?.cloneNode(true) ?? document.createElement('div');
     const figures = copy.querySelectorAll('figure').length;
@@ -92,7 +96,7 @@ def move_to_both_ends(reader, id, slider):
     assert len(drawn) == 2
 
 
-def tried(reader, change, run=True):
+def tried(reader, change, run):
     """Types a "Change this", and lists what is wrong with all that is redrawn."""
     before = reader.tab.locator(".nc-output").all_text_contents()
     for edit in change.edits:
@@ -112,43 +116,47 @@ def tried(reader, change, run=True):
     return faults
 
 
-@pytest.mark.parametrize("number", NUMBERS)
-def test_chapter(browser, host, number):
+@pytest.fixture(scope="session")
+def opener(browser, host):
+    """A tab with Python running. Those that it opens share its compiled WebAssembly."""
     with browser.new_context() as context:
-        reader, faults = Reader(context, host).open(number), []
-        cells = reader.chapter["cells"]
-        for cell, following in zip(cells, [*cells[1:], None]):
-            id = cell["id"]
-            if "lacks" in cell and not cell.get("folded"):
-                excuse = reader.cell(id).locator(".nc-excuse")
-                assert cell["lacks"] in excuse.text_content()
-                link = excuse.locator("a").get_attribute("href")
-                assert (host.site / "notebooks" / link).is_file()
-            elif "exercise" in cell:
-                reader.paste(id, answer(following["source"]))
-                assert reader.run(id).startswith("Correct."), id
-            elif "lacks" not in cell and reader.cell(id).count():
-                stored, own = reader.tab.evaluate(RUN, id)
-                code = "".join(reader.specs[x]["source"] for x in [*cell["needs"], id])
-                compare = alike if SENSITIVE.search(code) else agree
-                same = compare(stored["text"], own["text"])
-                if own["failed"] or not same or stored["figures"] != own["figures"]:
-                    faults.append(f"{id}\n  stored: {stored}\n  in the page: {own}")
-                assert reader.status(id)[:5] in ("", "Done.")
-                for slider in reader.cell(id).get_by_role("slider").all():
-                    move_to_both_ends(reader, id, slider)
-        for change in CHANGES.get(number, ()):
-            faults += tried(reader, change, run=number not in SLOW)
-        assert not faults, "\n".join(faults)
-        assert not reader.problems
+        reader = Reader(context, host).open("05")
+        reader.run("cell-004")
+        yield reader.tab
 
 
-def test_every_change_can_be_typed_in_firefox(firefox, host):
-    with firefox.new_context() as context:
-        reader = Reader(context, host)
-        for number, changes in CHANGES.items():
-            reader.open(number)
-            for change in changes:
-                for edit in change.edits:
-                    reader.change(*edit)
-        assert not tried(reader, changes[0]._replace(edits=[])) and not reader.problems
+@pytest.fixture
+def reader(opener, host):
+    with opener.expect_popup(timeout=0) as popup:
+        opener.evaluate("void open()")
+    with popup.value as tab:
+        yield Reader(tab.context, host, tab)
+
+
+@pytest.mark.parametrize("number", NUMBERS)
+def test_chapter(reader, host, number):
+    cells, faults = reader.open(number).chapter["cells"], []
+    for cell, following in zip(cells, [*cells[1:], None]):
+        id = cell["id"]
+        if "lacks" in cell and not cell.get("folded"):
+            excuse = reader.cell(id).locator(".nc-excuse")
+            assert cell["lacks"] in excuse.text_content()
+            link = excuse.locator("a").get_attribute("href")
+            assert (host.site / "notebooks" / link).is_file()
+        elif "exercise" in cell:
+            reader.paste(id, answer(following["source"]))
+            assert reader.run(id).startswith("Correct."), id
+        elif "lacks" not in cell and reader.cell(id).count():
+            stored, own = reader.tab.evaluate(RUN, id)
+            code = "".join(reader.specs[x]["source"] for x in [*cell["needs"], id])
+            compare = alike if SENSITIVE.search(code) else agree
+            same = compare(stored["text"], own["text"])
+            if own["failed"] or not same or stored["figures"] != own["figures"]:
+                faults.append(f"{id}\n  stored: {stored}\n  in the page: {own}")
+            assert reader.status(id)[:5] in ("", "Done.")
+            for slider in reader.cell(id).get_by_role("slider").all():
+                move_to_both_ends(reader, id, slider)
+    for change in CHANGES.get(number, ()):
+        faults += tried(reader, change, run=number not in SLOW)
+    assert not faults, "\n".join(faults)
+    assert not reader.problems

@@ -1,14 +1,12 @@
 """Answers typed into the page, downloaded and marked: the two must agree."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import nbformat
 import pytest
 
-from ncbook.build.execute import child_environment
+from ncbook.cli import main
 from tests import ROOT
 from tests.support.browsers import expect
 from tests.support.handouts import FILE, table
@@ -19,6 +17,7 @@ IDS = """leverage probabilities sketch ridge validate algorithm threshold impute
 LEVERAGE, SHRUNK, SKETCH, RIDGE, VALIDATE, ALGORITHM, THRESHOLD, IMPUTE, _, LOOK, AIM = (
     f"ex-build-{name}" for name in IDS.split()
 )
+STUB = "return None  # your code"
 CELLS = json.loads(Path(ROOT, "notebooks", FILE).read_bytes())["cells"]
 
 
@@ -28,8 +27,8 @@ def body(label):
     return text.partition("\n    ")[2].partition("\n\n")[0]
 
 
-def answer(reader, label, lines=None):
-    reader.change(label, "return None  # your code", lines or body(label))
+def answer(reader, label, lines):
+    reader.change(label, STUB, lines)
     return reader.run(label)
 
 
@@ -40,9 +39,8 @@ def marks(reader, folder):
     nbformat.validate(nbformat.reads(content.decode(), 4))
     (folder / "in").mkdir()
     (folder / "in" / name).write_bytes(content)
-    for step in "assign 20 week", "mark week in":
-        command = [sys.executable, "-m", "nclib", *step.split()]
-        subprocess.run(command, cwd=folder, env=child_environment(), check=True)
+    assert main(["assign", "20", str(folder / "week")]) == 0
+    assert main(["mark", str(folder / "week"), str(folder / "in")]) == 0
     (row,) = table(folder / "week" / "marks").values()
     earned = [f"ex-build-{x}" for x, mark in zip(IDS.split(), row.values()) if mark == "1"]
     return earned, row["notes"]
@@ -90,7 +88,10 @@ def test_only_what_the_page_calls_correct_earns_a_mark(reader, tmp_path):
         AIM: ("", "Correct."),
     }
     for label, (line, words) in cases.items():
-        assert words in answer(reader, label, f"{line}\n    {body(label)}".strip()), label
+        lines = f"{line}\n    {body(label)}".strip()
+        reader.edit(label)
+        reader.paste(label, reader.text(label).replace(STUB, lines))
+        assert words in reader.run(label), label
 
     solution = "10bb4587"
     reader.tab.locator(f'.solution:has([data-cell="{solution}"]) .toggle-button').click()
