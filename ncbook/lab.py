@@ -1,7 +1,7 @@
 """The lab's contest, whose problem is that of its checks, and the book's sliders."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,24 +11,12 @@ from ncbook.checks.problem import BUDGET, MODEL, hidden_matrix, percent_error, p
 from nclib import Oracle, validate
 from nclib.validate import Seed
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-__all__ = ["BUDGET", "MODEL", "contest", "hidden_matrix", "sliders", "standings"]
+__all__ = ["BUDGET", "MODEL", "hidden_matrix", "sliders", "standings"]
 
 Strategy = Callable[[Oracle, np.random.Generator], Any]
 Controls = dict[str, tuple[Sequence[Any], Any]]
 # In the book's pages the sliders are the page's own, and this says where they stand.
 positions: Callable[[Controls], dict[str, Any]] | None = None
-
-
-def contest(
-    strategies: Mapping[str, Strategy], matrices: int = 20, *, rng: Seed = None
-) -> "pd.DataFrame":
-    """The :func:`standings`, as a data frame."""
-    import pandas as pd
-
-    return pd.DataFrame(standings(strategies, matrices, rng=rng))
 
 
 def standings(

@@ -12,7 +12,7 @@ from typing import Any, get_origin
 
 import numpy as np
 
-from ncbook.checks import beyond, build, contest, experiments, theory
+from ncbook.checks import algorithm, beyond, contest, experiments, steps, theory, variations
 from ncbook.checks.judging import (
     NOT_OWN,
     Exercise,
@@ -26,45 +26,39 @@ from nclib import Completion
 from nclib.page.outputs import emit, escape
 from nclib.validate import Seed
 
-__all__ = ["check_answer", "once_solved", "passes", "working"]
+__all__ = ["check_answer", "once_solved", "working"]
 
 EXERCISES: dict[str, Exercise] = {
     label: exercise
-    for part in (theory, experiments, beyond, build, contest)
+    for part in (theory, experiments, beyond, steps, algorithm, variations, contest)
     for label, exercise in part.EXERCISES.items()
 }
 _judging: list[str] = []  # the labels whose checks are under way
 
 
-def check_answer(label: str, function: Any, *, rng: Seed = None) -> None:
+def check_answer(label: str, function: Any) -> None:
     """Try ``function`` on many inputs, and say whether it solves the exercise ``label``.
 
-    An error in ``function`` is reported, not raised. The same answer gets the same verdict,
-    whatever ``rng`` is.
+    An error in ``function`` is reported, not raised. The same answer gets the same verdict.
 
     Examples
     --------
     >>> check_answer("ex-jester-repeats", lambda n, d: n * (1 - 1 / n) ** d)
     Not yet. That is the number of columns that are never drawn.
     """
-    correct, text = feedback(label, function, rng)
+    correct, text = feedback(label, function)
     first, rest = text.split(".", 1)
     shown = {"text/markdown": f"**{first}.** {escape(rest)}", "text/plain": text}
     emit(shown, {"nclib_correct": correct, "nclib_label": label})
 
 
-def passes(label: str, *, rng: Seed = None) -> bool:
-    """Whether the calling notebook has solved the exercise ``label``. It shows nothing."""
-    return feedback(label, _callers(label), rng).correct
-
-
-def working(label: str, *, rng: Seed = None) -> Callable[..., Any]:
+def working(label: str) -> Callable[..., Any]:
     """The calling notebook's function for ``label`` if it passes; if not, the book's.
 
     Either way it returns arrays, even if the student's own returns lists.
     """
     function, exercise = _callers(label), _exercise(label)
-    if feedback(label, function, rng).correct:
+    if feedback(label, function).correct:
         with quietly():
             result = function(*exercise.draw(np.random.default_rng(0)))
         parts = result if isinstance(result, tuple) else [result]
@@ -118,7 +112,7 @@ def slips_reported(names: dict[str, Any]) -> Iterator[None]:
 
 
 def feedback(label: str, function: Any, rng: Seed = None) -> Feedback:
-    """The verdict on ``function``, and the words for it."""
+    """The verdict on ``function``, and its words. See :func:`judge` for ``rng``."""
     if label in _judging:
         return Feedback(False, "Not yet. Your function calls its own check.")
     _judging.append(label)

@@ -3,9 +3,9 @@
 import numpy as np
 
 import nclib
-from ncbook.checks.build import ridge_solve
 from ncbook.checks.inputs import real, whole
 from ncbook.checks.judging import Exercise, Rng
+from ncbook.checks.steps import ridge_solve
 from nclib.validate import Array
 
 EXERCISES: dict[str, Exercise] = {}

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ncbook.checks.build import aimed_rows, leverage_scores
 from ncbook.checks.judging import Exercise, Function, Rng, Wrong, call, numbers
 from ncbook.checks.problem import percent_error, problem
+from ncbook.checks.steps import leverage_scores
+from ncbook.checks.variations import aimed_rows
 from nclib import Oracle
 from nclib.validate import Array
 

@@ -1,5 +1,7 @@
 """Pieces of random inputs."""
 
+from typing import Any
+
 from ncbook.checks.judging import Rng
 from nclib.validate import Array
 
@@ -18,3 +20,9 @@ def low_rank(rng: Rng, r: int) -> Array:
     """A small matrix of rank ``r``, tall or wide but never square."""
     m, n = rng.permutation([whole(rng, 20, 30), whole(rng, 12, 18)])
     return rng.standard_normal((m, r)) @ rng.standard_normal((r, n))
+
+
+def uneven_low_rank(rng: Rng, m: Any, n: int, r: int) -> Array:
+    """An ``m`` by ``n`` matrix of rank ``r``, whose rows differ in length."""
+    left = rng.standard_normal((m, r)) * rng.uniform(0.3, 2, (m, 1))
+    return left @ rng.standard_normal((r, n))

@@ -43,3 +43,8 @@ def plausible(counts: Array, expected: Array) -> bool:
     """Whether independent draws could give these counts, by Chernoff's bound on each."""
     surprise = counts * np.log(np.maximum(counts, 1) / expected) - counts + expected
     return bool(np.all(surprise < SURPRISE))
+
+
+def could_follow(rows: Array, p: Array) -> bool:
+    """Whether ``rows`` could be independent draws from ``p``."""
+    return plausible(np.bincount(rows, minlength=len(p)), len(rows) * p)

@@ -8,7 +8,7 @@ from ncbook import PACKAGE, BuildError
 from ncbook.checks import EXERCISES
 from ncbook.course.assignment import Assignment, read_assignment
 from ncbook.course.notebook import Notebook, Unreadable, read_notebook
-from ncbook.course.results import Result, Results
+from ncbook.course.results import MarkBook, Marks
 from ncbook.course.submissions import Submission, choose_notebook, find_submissions
 from ncbook.handouts.plain import SOLUTION
 from nclib.storage import code_digest, digest
@@ -22,7 +22,7 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
     If an earlier call wrote ``out``, only new and changed submissions are marked.
     """
     assignment = read_assignment(folder)
-    if not all(map(find_spec, ("nbclient", "psutil", "ipykernel"))):
+    if not all(map(find_spec, ("psutil", "ipykernel"))):
         raise BuildError('marking needs more packages: in the clone, pip install ".[mark]"')
     if unknown := [task.label for task in assignment.tasks if task.label not in EXERCISES]:
         raise BuildError(f"this nclib has no check for {unknown[0]}: install a later one")
@@ -31,6 +31,11 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
         handout = read_notebook(path)
     except Unreadable as error:
         raise BuildError(f"{path} is needed for marking. {error}") from None
+    if name := handout.missing_name():
+        raise BuildError(
+            f"{path} uses {name}, which this nclib does not have: write the assignment "
+            "again, or mark it with the nclib that wrote it"
+        )
     with suppress(Unreadable):
         key = read_notebook(folder / "teacher" / assignment.file).cells
         solutions = frozenset(cell.id for cell in key if cell.text.startswith(SOLUTION))
@@ -43,7 +48,7 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
         student: digest(submission.fingerprint(), float(seconds), judge)
         for student, submission in submissions.items()
     }
-    results = Results(out, assignment, returned, fingerprints)
+    results = MarkBook(out, assignment, returned, fingerprints)
     if results.marked:
         print(f"Already marked: {len(results.marked)} of {len(submissions)}.", flush=True)
 
@@ -62,7 +67,7 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
             if verdicts
         ]
         letter = "\n\n".join(parts) + "\n"
-        results.add(student, Result(fingerprints[student], points, notes, letter))
+        results.add(student, Marks(fingerprints[student], points, notes, letter))
         extras = "".join(f", with {path.name!r}" for path in submission.extras)
         print(f"  {student!r}: {sum(points)} of {len(points)}{extras}", flush=True)
 
@@ -71,7 +76,7 @@ def _mark(
     submission: Submission, handout: Notebook, assignment: Assignment, seconds: float
 ) -> tuple[Verdicts, list[str]]:
     """A verdict and its words for each label, and remarks on the notebook as a whole."""
-    from ncbook.course.running import Run  # which needs the extra
+    from ncbook.course.running import Examination  # which needs the extra
 
     file, notes = choose_notebook(submission.path, handout, assignment)
     whole = read_notebook(file)
@@ -82,7 +87,7 @@ def _mark(
         )
     if whole.is_another_chapter(handout):
         raise Unreadable(f"This is another chapter's notebook, not {assignment.file}.")
-    run = Run(notebook, handout, assignment, seconds)
+    run = Examination(notebook, handout, assignment, seconds)
     run.finish(submission, file)
     if not notebook.written(handout):
         notes.append("The notebook's code is as it was handed out.")

@@ -1,13 +1,18 @@
 """Reading a returned notebook, and comparing it with the one that was handed out."""
 
+import ast
 import json
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from ncbook.checks import EXERCISES
 from ncbook.handouts.plain import SOLUTION
 
+PACKAGES = "nclib", "ncbook"
 LARGEST = 100 * 2**20  # bytes of one file
 CHECK = re.compile(r"""(?m)^[^#\n]*check_answer\(\s*["']([\w-]+)["']""")
 VERDICT = re.compile(r"(?m)^\**(Correct|Not yet|Not attempted yet)\.")
@@ -32,9 +37,7 @@ class Notebook(NamedTuple):
     """A notebook's code."""
 
     cells: list[Cell]
-    from_page: bool = (
-        False  # it is a page's "Download your work", and has not been run since
-    )
+    from_page: bool = False  # it is a "Download your work", and has not been run since
     solutions: frozenset[str] = frozenset()  # of a handout: the ids of the cells left out
 
     @property
@@ -80,6 +83,15 @@ class Notebook(NamedTuple):
         alike = (c for c in self.cells if 2 * len(_assigned(c) & names) > len(names))
         return next(marked, None) or next(alike, None)
 
+    def missing_name(self) -> str | None:
+        """Of a handout: the first name that it takes from our packages and they lack."""
+        for name in _library_names(self.cells):
+            try:
+                resolve_name(name)
+            except (ImportError, AttributeError):
+                return name
+        return None
+
 
 def read_notebook(path: Path) -> Notebook:
     """The notebook at ``path``, which may be any file."""
@@ -120,6 +132,25 @@ def _cell(place: int, cell: dict[str, Any]) -> Cell:
         turn if isinstance(turn, int) else None,
         [word == "Correct" for text in outputs for word in VERDICT.findall(text)],
     )
+
+
+def _library_names(cells: list[Cell]) -> Iterator[str]:
+    """What is imported from nclib and ncbook, and each attribute that is read of that."""
+    full = {package: package for package in PACKAGES}
+    for cell in cells:
+        with suppress(SyntaxError):  # one of IPython's magics
+            for node in ast.walk(ast.parse(cell.text)):
+                if isinstance(node, ast.ImportFrom) and str(node.module).startswith(
+                    PACKAGES
+                ):
+                    for alias in node.names:
+                        name = f"{node.module}.{alias.name}"
+                        full[alias.asname or alias.name] = name
+                        yield name
+                elif isinstance(node, ast.Attribute):
+                    dotted = re.fullmatch(r"(\w+)([\w.]+)", ast.unparse(node))
+                    if dotted and dotted[1] in full:
+                        yield full[dotted[1]] + dotted[2]
 
 
 def _assigned(cell: Cell) -> set[str]:

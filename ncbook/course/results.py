@@ -24,7 +24,7 @@ CONVERTED = re.compile(
 )
 
 
-class Result(NamedTuple):
+class Marks(NamedTuple):
     """One student's marks. ``fingerprint`` stands for what they came from."""
 
     fingerprint: str
@@ -33,7 +33,7 @@ class Result(NamedTuple):
     letter: str
 
 
-class Results:
+class MarkBook:
     """What is in ``out``. It replaces only files that it wrote, and that are unedited.
 
     ``wanted`` has the fingerprint of each student in ``returned``, in the table's order.
@@ -43,7 +43,7 @@ class Results:
         self, out: Path, assignment: Assignment, returned: Path, wanted: dict[str, str]
     ):
         self.out, self.tasks, self.wanted = out, assignment.tasks, wanted
-        self.marked: dict[str, Result] = {}
+        self.marked: dict[str, Marks] = {}
         self._purpose = {
             "assignment": digest(json.dumps(assignment)),
             "returned": str(returned.resolve()),
@@ -65,12 +65,12 @@ class Results:
             self._letter(student).unlink(missing_ok=True)
         self._save(list(self.marked))
 
-    def add(self, student: str, result: Result) -> None:
+    def add(self, student: str, result: Marks) -> None:
         """Write at once, so that an interruption loses nothing."""
         self.marked[student] = result
         self._save([student])
 
-    def _read(self) -> dict[str, Result]:
+    def _read(self) -> dict[str, Marks]:
         path = self.out / RECORD
         try:
             record = json.loads(path.read_bytes())
@@ -82,7 +82,7 @@ class Results:
                     f"as it is: {ELSEWHERE}"
                 )
             self._written = set(record["written"])
-            return {student: Result(**x) for student, x in record["marked"].items()}
+            return {student: Marks(**x) for student, x in record["marked"].items()}
         except (ValueError, KeyError, TypeError, AttributeError):
             raise BuildError(f"{path} is damaged: {ELSEWHERE}") from None
 

@@ -4,19 +4,16 @@ If a cell or a function hangs, or kills the kernel, the run starts again without
 that has been earned is never taken back.
 """
 
-import asyncio
 import json
-from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from threading import Event
 from typing import Any
 
 from ncbook.checks import EXERCISES
 from ncbook.course.assignment import Assignment
 from ncbook.course.notebook import CHECK, Cell, Notebook
 from ncbook.course.submissions import Submission
-from ncbook.course.supervisor import Fault, Kernel
+from ncbook.course.supervisor import Fault, Supervisor
 from ncbook.handouts.plain import FOLDED, INSTALL_ID
 from nclib.page import count
 
@@ -24,7 +21,7 @@ RESTARTS = 12
 PATIENCE = 10  # times the limit, for the book's own cells
 
 
-class Run:
+class Examination:
     """Fills in ``verdicts``, by label, and ``notes`` on the notebook as a whole."""
 
     def __init__(
@@ -41,7 +38,6 @@ class Run:
         self._given_up: dict[str, str] = {}
         self._errors: list[str] = []
         self._cell: Cell | None = None
-        self._stop = Event()
 
     def finish(self, submission: Submission, file: Path) -> None:
         """Run the notebook, which is ``file``, in a copy of ``submission``."""
@@ -64,38 +60,22 @@ class Run:
             self.notes.append(f"{count(more, 'more cell')} raised errors.")
 
     def _attempt(self, scratch: Path, folder: Path) -> None:
-        """In a thread, since the caller's may have an event loop, and gets the signals."""
-
-        def work() -> None:
-            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-                runner.run(self._play(scratch, folder))
-
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                future = pool.submit(work)
-                while not future.done():
-                    wait([future], timeout=0.2)
-            except BaseException:
-                self._stop.set()
-                raise
-        future.result()
-
-    async def _play(self, scratch: Path, folder: Path) -> None:
         settings = {
             "folder": str(folder),
             "functions": {task.label: task.function for task in self.assignment.tasks},
             "seed": self.assignment.seed,
             "given up": self._given_up,
         }
-        kernel = Kernel(scratch, self.verdicts, self.seconds, self._stop)
-        async with kernel.started(settings):
+        supervisor = Supervisor(scratch, self.verdicts, self.seconds)
+        with supervisor.started(settings):
             self._errors, self._cell = [], None
             if self.notebook.from_page:
-                return await self._play_as_page(kernel)
+                self._play_as_page(supervisor)
+                return
             if self._parameters:  # in case the student deleted them
-                await kernel.run(self._parameters.text, self._limit())
+                supervisor.run(self._parameters.text, self._limit())
             for cell in self.notebook.cells:
-                if error := await self._run(kernel, cell):
+                if error := self._run(supervisor, cell):
                     self._errors.append(f"Cell {cell.place} raised {error}.")
             # What the student saw may have come of running the cells in another order.
             ran = [cell for cell in self.notebook.cells if cell.turn is not None]
@@ -103,9 +83,9 @@ class Run:
             if ran != [cell for cell in self.notebook.cells if cell.text.strip()]:
                 for cell in ran:
                     if any(True in self.notebook.shown(x) for x in self._unsolved()):
-                        await self._run(kernel, cell)
+                        self._run(supervisor, cell)
 
-    async def _play_as_page(self, kernel: Kernel) -> None:
+    def _play_as_page(self, supervisor: Supervisor) -> None:
         """Run each edited cell that has a check, as if its Run button were pressed."""
         shown = [cell for cell in self.notebook.cells if cell.id != INSTALL_ID]
         cells: list[dict[str, Any]] = []
@@ -115,22 +95,27 @@ class Run:
             edit = source if cell is self._counterpart else self._code[cell.place]
             label = next(iter(CHECK.findall(source)), "")
             cells.append(about | {"source": source, "edit": edit, "exercise": label})
-        (kernel.scratch / "page.json").write_text(json.dumps(cells))
+        (supervisor.scratch / "page.json").write_text(json.dumps(cells))
         for cell, about in zip(shown, cells):
             named = f"{about['exercise']} {about['edit']}"
             labels = [label for label in self._unsolved() if label in named]
             if labels and cell.place in self._edited:
                 self._cell = cell
-                arguments = ["-Pm", "ncbook.course.page", str(kernel.scratch), about["id"]]
+                arguments = [
+                    "-Pm",
+                    "ncbook.course.page",
+                    str(supervisor.scratch),
+                    about["id"],
+                ]
                 code = f"subprocess.run([sys.executable, *{arguments + labels}])"
-                await kernel.run(f"import subprocess, sys; {code}", self._limit())
+                supervisor.run(f"import subprocess, sys; {code}", self._limit())
 
-    async def _run(self, kernel: Kernel, cell: Cell) -> str:
+    def _run(self, supervisor: Supervisor, cell: Cell) -> str:
         self._cell = cell
-        error = await kernel.run(self._code[cell.place], self._limit())
+        error = supervisor.run(self._code[cell.place], self._limit())
         if self._parameters and cell is self._counterpart:
             # The paper's profile could take an hour a student.
-            await kernel.run(self._parameters.text, self._limit())
+            supervisor.run(self._parameters.text, self._limit())
         return error
 
     def _limit(self) -> float:

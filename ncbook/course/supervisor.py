@@ -1,27 +1,21 @@
-"""One kernel under nbclient, watched for hangs, crashes and memory, and sure to end.
+"""One Jupyter kernel, watched for hangs, crashes and memory, and sure to end.
 
 This guards against accidents; it is not a sandbox.
 """
 
-import asyncio
 import json
-import logging
 import os
 import subprocess
 import sys
 import time
-from collections.abc import AsyncIterator, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from threading import Event
+from queue import Empty
 from typing import Any
 
 import psutil
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
-from nbclient import NotebookClient
-from nbclient.exceptions import DeadKernelError
-from nbformat.v4 import new_code_cell, new_notebook
+from jupyter_client import BlockingKernelClient, launch_kernel
 
 from ncbook import BuildError
 from ncbook.build.execute import LAUNCH
@@ -29,7 +23,11 @@ from ncbook.course.environment import make_python
 
 MEMORY = 4 * 2**30  # bytes, for all of one student's processes
 START = 120  # seconds
-QUIET = logging.Logger("marking", logging.CRITICAL)  # a crash goes in the notes instead
+OPTIONS = [
+    "--ext=ncbook.course.examiner",
+    "--IPKernelApp.reraise_ipython_extension_failures=True",
+    "--HistoryManager.enabled=False",
+]
 # Its input closes when the marker ends, even if that is killed outright.
 GUARD = """\
 import os, shutil, sys
@@ -47,50 +45,33 @@ class Fault(Exception):
         self.label, self.key = label, key
 
 
-class _Client(NotebookClient):
-    def output(self, *args: Any, **options: Any) -> None:
-        """Keep none, so that endless printing does not fill the marker's memory."""
-
-
-class Kernel:
-    """Runs code until ``stop`` is set, and keeps ``verdicts`` up to date."""
+class Supervisor:
+    """Runs code in a kernel, and keeps ``verdicts`` up to date. No output is read."""
 
     def __init__(
-        self,
-        scratch: Path,
-        verdicts: dict[str, tuple[bool, str]],
-        seconds: float,
-        stop: Event,
+        self, scratch: Path, verdicts: dict[str, tuple[bool, str]], seconds: float
     ):
-        self.scratch, self.verdicts = scratch, verdicts
-        self.seconds, self.stop = seconds, stop
+        self.scratch, self.verdicts, self.seconds = scratch, verdicts, seconds
+        self._client = BlockingKernelClient()
         self._family: set[psutil.Process] = set()
         self._check = "", ""
         self._checked: dict[str, float] = {}  # when each check of this cell last began
 
-    @asynccontextmanager
-    async def started(self, settings: dict[str, Any]) -> AsyncIterator["Kernel"]:
-        """Start it, with ``settings`` for :mod:`ncbook.course.kernel`."""
-        scratch = self.scratch
+    @contextmanager
+    def started(self, settings: dict[str, Any]) -> Iterator[None]:
+        """Start the kernel, with ``settings`` for :mod:`ncbook.course.examiner`."""
+        scratch, connection = self.scratch, str(self.scratch / "connection.json")
         python, env = make_python(scratch)
-        argv = [str(python), "-c", LAUNCH, "-f", "{connection_file}"]
-        argv += ["--ext=ncbook.course.kernel", "--HistoryManager.enabled=False"]
-        (scratch / "marking").mkdir()
-        (scratch / "marking" / "kernel.json").write_text(json.dumps({"argv": argv}))
         (scratch / "settings.json").write_text(json.dumps(settings))
-        manager = AsyncKernelManager(
-            kernel_name="marking",
-            kernel_spec_manager=KernelSpecManager(kernel_dirs=[str(scratch)]),
-            connection_file=str(scratch / "connection.json"),
-        )
-        self._client = _Client(new_notebook(), manager, allow_errors=True, log=QUIET)
-        self._client.on_cell_error = self._note_error
-        async with AsyncExitStack() as stack:
+        with ExitStack() as stack:
             log = stack.enter_context((scratch / "log").open("wb"))
             self._events = stack.enter_context((scratch / "events").open("w+b"))
-            await manager.start_kernel(cwd=str(scratch), env=env, stdout=log, stderr=log)
-            stack.push_async_callback(manager.shutdown_kernel, now=True)
-            self._root = psutil.Process(manager.provisioner.pid)  # type: ignore[union-attr]
+            command = [str(python), "-c", LAUNCH, "-f", connection, *OPTIONS]
+            self._kernel = launch_kernel(
+                command, stdout=log.fileno(), stderr=log.fileno(), env=env, cwd=str(scratch)
+            )
+            stack.callback(self._kernel.wait)
+            self._root = psutil.Process(self._kernel.pid)
             if os.name != "nt":
                 guard = [sys.executable, "-ISc", GUARD, str(self._root.pid), str(scratch)]
                 options: dict[str, Any] = {"stdin": subprocess.PIPE, "stderr": log}
@@ -98,45 +79,34 @@ class Kernel:
                     subprocess.Popen(guard, start_new_session=True, **options)
                 )
             stack.callback(self._kill)
-            self._client.kc = channels = manager.client()
-            channels.start_channels(hb=False)
-            channels.allow_stdin = False
-            stack.callback(channels.stop_channels)
-            try:
-                await self._watch(channels.wait_for_ready(), START)
-                if not self._events.tell():
-                    raise Fault("did not load the checks")
-            except (Fault, RuntimeError) as fault:  # none of the student's code has run
-                said = (scratch / "log").read_text(errors="replace")[-2000:]
-                raise BuildError(f"a kernel could not start ({fault}).\n{said}") from None
-            yield self
+            self._await_examiner()
+            self._client.load_connection_file(connection)
+            stack.callback(self._client.stop_channels)
+            yield
 
-    async def run(self, code: str, limit: float) -> str:
+    def run(self, code: str, limit: float) -> str:
         """Run a cell for ``limit`` seconds, besides its checks. Returns any error."""
-        self._error, self._checked = "", {}
-        self._client.nb.cells = [cell := new_code_cell(code)]
-        await self._watch(self._client.async_execute_cell(cell, 0), limit)
-        return self._error
-
-    def _note_error(self, execute_reply: dict[str, Any], **_: Any) -> None:
-        words = "{ename}: {evalue}".format_map(execute_reply["content"])
-        self._error = " ".join(words.split())[:200].rstrip(".: ")
-
-    async def _watch(self, work: Coroutine, limit: float) -> None:
-        task, since = asyncio.ensure_future(work), time.monotonic()
-        try:
-            while not self.stop.is_set():
-                await asyncio.wait([task], timeout=0.5)
-                self._read_events()
-                if task.done():
-                    return task.result()
+        self._checked, since, reply = {}, time.monotonic(), None
+        self._client.execute(code, allow_stdin=False, stop_on_error=False)
+        while reply is None:
+            try:
+                reply = self._client.get_shell_msg(timeout=0.5)["content"]
+            except Empty:
                 self._inspect(since, limit)
-            raise InterruptedError
-        except DeadKernelError:
-            raise Fault("crashed Python", *self._check) from None
-        finally:
-            task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
+        self._read_events()
+        words = "{ename}: {evalue}".format_map(reply) if reply["status"] == "error" else ""
+        return " ".join(words.split())[:200].rstrip(".: ")
+
+    def _await_examiner(self) -> None:
+        """Its first event comes after the kernel has written the connection file."""
+        since = time.monotonic()
+        try:
+            while not self._events.tell():
+                time.sleep(0.05)
+                self._inspect(since, START)
+        except Fault as fault:  # none of the student's code has run
+            said = (self.scratch / "log").read_text(errors="replace")[-2000:]
+            raise BuildError(f"a kernel could not start ({fault}).\n{said}") from None
 
     def _read_events(self) -> None:
         for line in self._events.readlines():
@@ -153,6 +123,11 @@ class Kernel:
                         self.verdicts[label] = correct, words
 
     def _inspect(self, since: float, limit: float) -> None:
+        """Take in what has happened, and raise a :class:`Fault` if it cannot go on."""
+        crashed = self._kernel.poll() is not None
+        self._read_events()
+        if crashed:
+            raise Fault("crashed Python", *self._check)
         now, (label, _) = time.monotonic(), self._check
         if label and now - self._checked.setdefault(label, now) > self.seconds:
             raise Fault(f"was still running after {self.seconds:g} seconds", *self._check)

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nclib
@@ -20,16 +21,20 @@ from tests import ROOT
 SOURCE = ROOT / "notebooks" / "21_lab.ipynb"
 
 
+def contest(*arguments, rng):
+    return pd.DataFrame(lab.standings(*arguments, rng=rng))
+
+
 def test_entrants_meet_the_same_matrices_and_are_ranked():
     def cur(oracle, rng):
         return nclib.noisy_cur(oracle, 15, rng=rng)
 
     entrants = {"zero": lambda oracle, rng: np.zeros(oracle.shape), "a": cur, "b": cur}
-    scores = lab.contest(entrants, 3, rng=1).set_index("strategy")
+    scores = contest(entrants, 3, rng=1).set_index("strategy")
     assert scores.index[-1] == "zero"
     assert list(scores.loc["zero"]) == pytest.approx([100, 0, 100])
     assert list(scores.loc["a"]) == list(scores.loc["b"])
-    assert lab.contest({"a": cur}, 3, rng=2).iloc[0, 1] != scores.loc["a"].iloc[0]
+    assert contest({"a": cur}, 3, rng=2).iloc[0, 1] != scores.loc["a"].iloc[0]
 
 
 @pytest.mark.parametrize(
@@ -46,7 +51,7 @@ def test_entrants_meet_the_same_matrices_and_are_ranked():
 )
 def test_a_slip_gets_one_line_and_the_others_their_scores(strategy, complaint, capsys):
     entrants = {"mine": strategy, "zero": lambda oracle, rng: np.zeros(oracle.shape)}
-    scores = lab.contest(entrants, 2, rng=0).set_index("strategy")
+    scores = contest(entrants, 2, rng=0).set_index("strategy")
     (line,) = capsys.readouterr().out.splitlines()
     assert line.startswith("No score for “mine”") and re.search(complaint, line)
     assert list(scores.index) == ["zero", "mine"] and scores.loc["mine"].isna().all()

@@ -11,7 +11,7 @@ import pytest
 
 import nclib
 from ncbook import checks
-from ncbook.checks import EXERCISES, check_answer, feedback, passes, working
+from ncbook.checks import EXERCISES, check_answer, feedback, working
 from tests import ROOT
 from tests.support.wrong_answers import OTHER_WAYS, SLIPS
 
@@ -175,11 +175,11 @@ def test_other_faults_of_form():
 def test_a_stand_in_works_but_earns_nothing(capsys, monkeypatch):
     label = "ex-build-ridge"
     stand_in = working(label)
-    assert "stands in" in capsys.readouterr().out and not passes(label)
+    assert "stands in" in capsys.readouterr().out
     assert stand_in(np.eye(2), np.eye(2), 1.0) == pytest.approx(np.eye(2) / 2)
     assert not feedback(label, stand_in).correct
     monkeypatch.setitem(globals(), "ridge_solve", mine := define(label, SOLUTIONS[label]))
-    assert working(label) is mine and passes(label)
+    assert working(label) is mine
 
 
 def test_a_working_part_returns_arrays(monkeypatch):

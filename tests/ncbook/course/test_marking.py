@@ -13,7 +13,7 @@ from ncbook import BuildError, checks
 from ncbook.cli import main
 from ncbook.course import marking
 from ncbook.course.assignment import read_assignment
-from ncbook.course.kernel import Examiner
+from ncbook.course.examiner import Examiner
 from ncbook.course.marking import mark_class
 from ncbook.course.notebook import read_notebook
 from ncbook.course.results import as_text
@@ -45,15 +45,6 @@ def test_the_handout_lists_what_counts_and_has_no_solution(homework):
     assert "20.3" not in handout.cells[0].source
     assert "np.linalg.solve" not in json.dumps(handout)
     assert "np.linalg.solve" in (homework / "teacher" / FILE).read_text(encoding="utf-8")
-
-
-def test_a_record_of_version_1_is_read(tmp_path):
-    (tmp_path / "assignment.json").write_text(
-        '{"version": 1, "file": "a.ipynb", "seed": 5, "tasks": [{"number": "2.2", '
-        '"title": "stripe", "label": "ex-algorithm-stripe", "function": "f"}]}'
-    )
-    tasks = [("2.2", "stripe", "ex-algorithm-stripe", "f")]
-    assert read_assignment(tmp_path) == ("a.ipynb", tasks, 5)
 
 
 @pytest.mark.parametrize(
@@ -166,8 +157,9 @@ def test_the_mark_is_that_of_the_check(tmp_path, monkeypatch, cells, words):
 def test_every_check_has_the_seed_of_the_class(tmp_path, monkeypatch):
     seeds, feedback = [], checks.feedback
     monkeypatch.setattr(checks, "feedback", lambda *x: seeds.append(x[2]) or feedback(*x))
-    own = CHECK.replace(")", ", rng=1)")
-    examined([WRONG, own, f"passes({LABEL!r})", STAND_IN], tmp_path, monkeypatch)
+    examined(
+        [WRONG, CHECK, f"once_solved({LABEL!r})(print)", STAND_IN], tmp_path, monkeypatch
+    )
     assert seeds == [5] * 4
 
 
