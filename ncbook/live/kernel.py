@@ -45,7 +45,7 @@ def listener(cells: str, send: Callable[[str], None], folder: str) -> Callable[[
     return answer
 
 
-class Result(NamedTuple):
+class CellState(NamedTuple):
     """What a cell left, and the text of the cells that led to it."""
 
     key: list[str]
@@ -60,7 +60,7 @@ class Kernel:
         self.cells, self.send = {cell["id"]: cell for cell in cells}, send
         self.folder = folder
         self.names: dict[str, Any] = {}  # the globals of every cell's functions
-        self.done: dict[str, Result] = {}
+        self.done: dict[str, CellState] = {}
 
     def ask(self, id: str, edits: dict[str, str], positions: dict[str, int]) -> None:
         """Choose the cell to show, the reader's text of any cells, and its sliders."""
@@ -103,38 +103,20 @@ class Kernel:
         return [self.cells[other]["edit"] for other in [*self.needs[id], id]]
 
     def _execute(self, id: str, outputs: Outputs) -> Output | None:
-        cell, names, error = self.cells[id], self.names, None
+        """Run one cell, keep what it leaves for later ones, and return any error."""
+        cell, names = self.cells[id], self.names
         files = self._start_from_needs(id)
         before, own, wanted = dict(names), graph.of_cell(cell), self._wanted_later(id)
         watched = {name: _state(names[name]) for name in own.reads & wanted & names.keys()}
-        try:
-            evaluate(cell, names)
-            # The marker needs no call to the check, so the page must not either.
-            if (label := cell.get("exercise")) and label not in outputs.checked:
-                from ncbook.checks import EXERCISES, check_answer
 
-                check_answer(label, names.get(EXERCISES[label].name))
-        except BaseException as raised:
-            error = described(raised, id)
-        for name in ("__builtins__", "__warningregistry__"):
-            names.pop(name, None)
+        error = _evaluate_and_check(cell, names, outputs)
+
         bound = {name for name in names if names[name] is not before.get(name, before)}
         changed = {name for name in watched if watched[name] != _state(before[name])}
-        if re.search(r"(?m)^from \S+ import \*", cell["edit"]):
-            outputs.note(
-                "In the page, later cells may not see what import * gives this one."
-            )
-        else:
-            for name in sorted((bound | changed) & wanted):
-                outputs.note(
-                    f"This cell changes {name} without assigning it. Later cells would see "
-                    f"that in Jupyter, but here only if you add the line {name} = {name}."
-                )
-        for path in filter(lambda path: path not in files, Path.cwd().glob("*")):
-            outputs.note(f"{path.name} is only in Python's memory, not on your computer.")
+        _note_differences(cell, (bound | changed) & wanted, files, outputs)
         if not error or cell.get("exercise"):
             left = {name: names[name] for name in bound | (own.binds.keys() & names.keys())}
-            self.done[id] = Result(self._key(id), left, _contents(self.folder))
+            self.done[id] = CellState(self._key(id), left, _contents(self.folder))
         return error
 
     def _start_from_needs(self, id: str) -> Files:
@@ -158,6 +140,41 @@ class Kernel:
         place = list(self.cells).index(id)
         own, *later = map(graph.of_cell, list(self.cells.values())[place:])
         return {name for cell in later for name in cell.wants} - {*own.binds, "rng"}
+
+
+def _evaluate_and_check(
+    cell: graph.Cell, names: dict[str, Any], outputs: Outputs
+) -> Output | None:
+    try:
+        evaluate(cell, names)
+        # The marker needs no call to the check, so the page must not either.
+        if (label := cell.get("exercise")) and label not in outputs.checked:
+            from ncbook.checks import EXERCISES, check_answer
+
+            check_answer(label, names.get(EXERCISES[label].name))
+    except BaseException as error:
+        return described(error, cell["id"])
+    finally:
+        for name in ("__builtins__", "__warningregistry__"):
+            names.pop(name, None)
+    return None
+
+
+def _note_differences(
+    cell: graph.Cell, unseen: set[str], files: Files, outputs: Outputs
+) -> None:
+    """Tell of changes that later cells will not see, and of any new file."""
+    if re.search(r"(?m)^from \S+ import \*", cell["edit"]):
+        outputs.note("In the page, later cells may not see what import * gives this one.")
+    else:
+        for name in sorted(unseen):
+            outputs.note(
+                f"This cell changes {name} without assigning it. Later cells would see "
+                f"that in Jupyter, but here only if you add the line {name} = {name}."
+            )
+    for path in Path.cwd().glob("*"):
+        if path not in files:
+            outputs.note(f"{path.name} is only in Python's memory, not on your computer.")
 
 
 def _contents(folder: Path) -> Files:

@@ -210,7 +210,7 @@ class Page {
 }
 
 const chapter = JSON.parse(document.getElementById("nc-chapter").textContent);
-const work = new Work(chapter.name);
+const work = new Work(self.nclibStore); // from start.js
 await Promise.race([work.sync(), new Promise((resume) => setTimeout(resume, 2000))]); // a store may never answer
 export const page = new Page(chapter, work);
 if (chapter.form) (await import("./order_form.js")).addForm(document.getElementById(chapter.form), page);

@@ -5,6 +5,16 @@
   const { name, book } = JSON.parse(document.getElementById("nc-chapter").textContent);
   const element = (tag, textContent, className = "") => Object.assign(document.createElement(tag), { textContent, className });
 
+  // Where this chapter's work is kept, for work.js too. docs/live-cells.md gives the format.
+  self.nclibStore = {
+    prefix: `nclib-work:2:${new URL("..", location).pathname}:${name}:`,
+    firstPrefix: `nclib-work:1:${name}:`,
+    // Where it takes nothing more, the book's storage.js has put a stand-in before it.
+    get storage() {
+      return localStorage instanceof Storage ? localStorage : localStorage.real;
+    },
+  };
+
   function tell(...parts) {
     const note = element("p", "", "nc-note nc-notice");
     note.append(...parts);
@@ -17,9 +27,8 @@
     const cause = type && !type.includes("script") ? `this host serves .js files as ${type}. Ask whoever runs it to serve them as text/javascript.`
       : origin === "null" ? "the frame around this page forbids it. Open the page in a tab of its own."
       : `${error.message}. Reload the page, or try a newer browser.`;
-    const storage = localStorage instanceof Storage ? localStorage : localStorage.real ?? {};
-    const ours = [`nclib-work:1:${name}:`, `nclib-work:2:${new URL("..", location).pathname}:${name}:`];
-    const texts = Object.keys(storage).sort().filter((key) => ours.some((x) => key.startsWith(x))).map((key) => {
+    const { storage = {}, prefix, firstPrefix } = nclibStore;
+    const texts = Object.keys(storage).sort().filter((key) => key.startsWith(prefix) || key.startsWith(firstPrefix)).map((key) => {
       try {
         return JSON.parse(storage[key]).text;
       } catch {

@@ -43,12 +43,10 @@ export class Work {
   pending = 0; // edits that are in neither store yet
   changed = () => {}; // is given each key that another tab has changed
 
-  constructor(chapter) {
-    this.prefix = `nclib-work:2:${new URL("..", location).pathname}:${chapter}:`;
-    this.firstPrefix = `nclib-work:1:${chapter}:`;
-    // Where it takes nothing more, the book's storage.js has put a stand-in before it.
-    this.storage = localStorage instanceof Storage ? localStorage : localStorage.real;
-    addEventListener("storage", ({ key }) => (key === null || key.startsWith("nclib-work")) && this.sync());
+  constructor({ storage, prefix, firstPrefix }) {
+    Object.assign(this, { storage, prefix, firstPrefix });
+    const ours = (key) => key === null || key.startsWith(prefix) || key.startsWith(firstPrefix);
+    addEventListener("storage", ({ key }) => ours(key) && this.sync());
     // A page that Back has woken missed those events, and a full store sends none.
     for (const kind of ["pageshow", "focus"]) addEventListener(kind, () => this.sync());
   }

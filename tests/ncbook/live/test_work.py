@@ -18,6 +18,19 @@ FILL = """() => {
   }
 }"""
 
+PUT = {
+    "localStorage": """(kept) => Object.entries(kept)
+      .forEach(([key, item]) => localStorage[key] = JSON.stringify(item))""",
+    "indexedDB": """(kept) => new Promise((done) => {
+      const opening = indexedDB.open('nclib-work');
+      opening.onupgradeneeded = () => {
+        const items = opening.result.createObjectStore('items');
+        Object.entries(kept).forEach(([key, item]) => items.put(item, key));
+      };
+      opening.onsuccess = () => done(opening.result.close());
+    })""",
+}
+
 
 def another(reader, *place):
     return Reader(reader.tab.context, reader.host).open(CHAPTER, *place)
@@ -109,6 +122,20 @@ def test_two_copies_share_only_what_version_1_stored(either):
     assert "return None" in either.open(CHAPTER, SECOND_COPY).cell(CELL).inner_text()
     expect(either.open(CHAPTER).editor(CELL)).to_have_text("autumn")
     assert kept.items() <= either.tab.evaluate("({...localStorage})").items()
+
+
+@pytest.mark.parametrize("store", ["localStorage", "indexedDB"])
+def test_what_version_2_stored_is_read(reader, store):
+    key = "nclib-work:2:/a%20course/book/:01_two_cost_model:ex-model-waste"
+    kept = {
+        key: {"text": "mine = 1", "base": "an older stub", "time": 1798190000000},
+        f"{key}~1798180000000": {"text": "theirs = 2", "base": None, "time": 1798180000000},
+    }
+    neighbour(reader, PUT[store], kept)
+    cell = reader.open(CHAPTER).cell(CELL)
+    expect(reader.editor(CELL)).to_have_text("mine = 1")
+    expect(cell).to_contain_text("The book has changed this")
+    expect(cell.locator(".nc-orphan pre")).to_have_text("theirs = 2")
 
 
 def test_a_neighbour_that_fills_or_clears_the_storage_loses_nothing(either):
