@@ -17,6 +17,7 @@ from packaging.requirements import Requirement
 from tests import ROOT
 
 pytestmark = pytest.mark.built
+PIP = sys.executable, "-m", "pip"
 
 
 def run(*command, cwd, check=True):
@@ -38,29 +39,19 @@ def needed(package, extras, seen):
             yield from needed(found, wanted.extras, seen)
 
 
-def install(wheel, env, *extras):
+def install(wheel, env, extra=""):
     """Install with pip, once `env` has links to what the wheel declares, and to no more.
 
     A dependency that is not declared is missed, as it would be after a download.
     """
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(env)}))
     (about,) = (x for x in Zipped(wheel).iterdir() if x.name.endswith(".dist-info"))
-    for package in needed(PathDistribution(about), extras, set()):
+    for package in needed(PathDistribution(about), [extra], set()):
         for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
             if not (packages / top).exists():
                 (packages / top).symlink_to(package.locate_file(top))
-    wanted = f"{wheel}[{','.join(extras)}]"
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        env,
-        "install",
-        "--no-index",
-        wanted,
-        cwd=env,
-    )
+    wanted = f"{wheel}[{extra}]" if extra else wheel
+    run(*PIP, "--python", env, "install", "--no-index", wanted, cwd=env)
 
 
 def test_a_wheel_made_from_a_git_url(tmp_path):
@@ -72,15 +63,7 @@ def test_a_wheel_made_from_a_git_url(tmp_path):
     who = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init"], ["add", "."], [*who, "commit", "-m", "Copy"]):
         run("git", *step, cwd=clone)
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "wheel",
-        "--no-deps",
-        f"git+{clone.as_uri()}",
-        cwd=tmp_path,
-    )
+    run(*PIP, "wheel", "--no-deps", f"git+{clone.as_uri()}", cwd=tmp_path)
     (wheel,) = tmp_path.glob("nclib-*.whl")
 
     venv.create(home / "env")

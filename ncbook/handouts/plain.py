@@ -1,6 +1,7 @@
 """A chapter as a notebook that reads well without the book: Markdown in place of MyST."""
 
 import hashlib
+import inspect
 import json
 import re
 from pathlib import Path
@@ -8,22 +9,17 @@ from typing import Any
 from urllib.parse import quote
 
 from ncbook.handouts.citations import Work, read_bibliography
+from ncbook.handouts.requirement import require_nclib
+from nclib import __version__
 
 INSTALL_ID = "install-nclib"
-INSTALL = """\
-# This notebook needs the library nclib. If this cell prints nothing, you have it.
-try:
-    import ncbook.checks  # noqa: F401 (it comes with nclib, and imports it)
-except ImportError:
-    raise ImportError(
-        "This notebook needs nclib, the library of the NoisyCUR companion, and it is\\n"
-        "missing or older than the notebook.\\n"
-        "Get its wheel file, or a clone of its repository, from your teacher or from\\n"
-        "whoever gave you this notebook (in Colab, upload the wheel). Then run\\n\\n"
-        "    %pip install <path to that file or folder>\\n\\n"
-        "in a new cell and restart the kernel. Give the path, not just the name:\\n"
-        "the companion is not on PyPI."
-    ) from None"""
+INSTALL = f"""\
+# @title Set-up: this notebook needs nclib {__version__} or later
+{inspect.getsource(require_nclib)}
+
+require_nclib("{__version__}")"""
+# Colab folds a form, which needs a title. JupyterLab shows only that line.
+FOLD = {"cellView": "form", "jupyter": {"source_hidden": True}}
 
 SOLUTION = "# @title Solution\n"
 FOLDED = "# @title Folded code: run it like any other cell\n"
@@ -62,7 +58,7 @@ def plain_notebook(source: Path, *, student: bool = False, together: bool = Fals
     notebook = json.loads(source.read_text(encoding="utf-8"))
     alone = notebook["metadata"].get("nclib", {}).get("alone", False)
     chapter = _Chapter(source, student, together and not alone)
-    cells = [_cell("code", INSTALL_ID, INSTALL, {})]
+    cells = [_cell("code", INSTALL_ID, INSTALL, FOLD)]
     for number, cell in enumerate(notebook["cells"], 1):
         kind, text = cell["cell_type"], "".join(cell["source"])
         tags = cell["metadata"].get("tags", [])
@@ -81,9 +77,8 @@ def plain_notebook(source: Path, *, student: bool = False, together: bool = Fals
         if "parameters" in tags:  # the cell that a reader comes to change stays open
             metadata = {"tags": ["parameters"]}
         elif kind == "code" and (solution or HIDDEN & set(tags)):
-            # Colab folds a form, which needs a title. JupyterLab shows only that line.
             text = (SOLUTION if solution else FOLDED) + text
-            metadata = {"cellView": "form", "jupyter": {"source_hidden": True}}
+            metadata = FOLD
         elif remark:
             text = _details("About the solution", text)
         cells.append(_cell(kind, cell.get("id", f"cell-{number}"), text, metadata))

@@ -2,8 +2,7 @@
 
 import json
 import re
-import subprocess
-import sys
+from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
@@ -220,15 +219,6 @@ def test_student_copy_has_no_solutions(tmp_path, tagged):
     ]
 
 
-def test_first_cell_says_how_to_install(tmp_path):
-    first = sources(plain_notebook(chapter(tmp_path, LESSON)))[0]
-    exec(first, {})
-    bare = [sys.executable, "-I", "-S", "-c", first]  # sees no installed package
-    result = subprocess.run(bare, capture_output=True, text=True, cwd=tmp_path)
-    assert result.returncode == 1
-    assert "%pip install <path" in result.stderr
-
-
 @pytest.mark.parametrize("student", [False, True])
 @pytest.mark.parametrize(
     "source", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem
@@ -281,6 +271,27 @@ def test_edited_and_foreign_files_are_left_alone(tmp_path, edit):
     first.write_bytes(mine)
     assert write_notebooks(tmp_path, tmp_path / "out", student=True) == ([second], [first])
     assert first.read_bytes() == mine
+
+
+@pytest.mark.parametrize(
+    "old, new, refreshed",
+    [
+        (b"", b"", True),
+        (b'"name": "python"\n', b'"name": "python", "version": "3.13.0"', True),
+        (b"answer = None", b"answer = 1", False),
+        (b'"outputs": []', b'"outputs": [{"text": "42"}]', False),
+    ],
+    ids=["untouched", "opened", "edited", "run"],
+)
+def test_the_first_releases_copy_is_refreshed_unless_edited(tmp_path, old, new, refreshed):
+    (stored,) = Path(__file__).with_name("stored").glob("*.ipynb")
+    source = chapter(tmp_path, LESSON, stored.name)
+    copy = tmp_path / stored.name
+    assert old in stored.read_bytes()
+    copy.write_bytes(mine := stored.read_bytes().replace(old, new))
+    lists = write_notebooks(tmp_path, tmp_path)
+    assert lists == (([copy], []) if refreshed else ([], [copy]))
+    assert copy.read_bytes() == (plain_notebook(source).encode() if refreshed else mine)
 
 
 def test_the_sources_are_never_replaced(tmp_path):
