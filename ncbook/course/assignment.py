@@ -13,6 +13,7 @@ from nclib.storage import write_whole
 
 RECORD = "assignment.json"
 VERSION = 1
+Verdicts = dict[str, tuple[bool, str]]  # by label: whether it is correct, and the words
 
 
 class Task(NamedTuple):

@@ -6,14 +6,12 @@ from pathlib import Path
 
 from ncbook import PACKAGE, BuildError
 from ncbook.checks import EXERCISES
-from ncbook.course.assignment import Assignment, read_assignment
+from ncbook.course.assignment import Assignment, Verdicts, read_assignment
 from ncbook.course.notebook import Notebook, Unreadable, read_notebook
 from ncbook.course.results import MarkBook, Marks
 from ncbook.course.submissions import Submission, choose_notebook, find_submissions
 from ncbook.handouts.plain import SOLUTION
 from nclib.storage import code_digest, digest
-
-Verdicts = dict[str, tuple[bool, str]]
 
 
 def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> None:

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ncbook.checks import EXERCISES
-from ncbook.course.assignment import Assignment
+from ncbook.course.assignment import Assignment, Verdicts
 from ncbook.course.notebook import CHECK, Cell, Notebook
 from ncbook.course.submissions import Submission
 from ncbook.course.supervisor import Fault, Supervisor
@@ -28,7 +28,7 @@ class Examination:
         self, notebook: Notebook, handout: Notebook, assignment: Assignment, seconds: float
     ):
         self.notebook, self.assignment, self.seconds = notebook, assignment, seconds
-        self.verdicts: dict[str, tuple[bool, str]] = {}
+        self.verdicts: Verdicts = {}
         self.notes: list[str] = []
         self._original = {cell.id: cell.text for cell in handout.cells if cell.id}
         self._parameters = next((cell for cell in handout.cells if cell.tagged), None)

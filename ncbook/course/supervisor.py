@@ -19,6 +19,7 @@ from jupyter_client import BlockingKernelClient, launch_kernel
 
 from ncbook import BuildError
 from ncbook.build.execute import LAUNCH
+from ncbook.course.assignment import Verdicts
 from ncbook.course.environment import make_python
 
 MEMORY = 4 * 2**30  # bytes, for all of one student's processes
@@ -48,9 +49,7 @@ class Fault(Exception):
 class Supervisor:
     """Runs code in a kernel, and keeps ``verdicts`` up to date. No output is read."""
 
-    def __init__(
-        self, scratch: Path, verdicts: dict[str, tuple[bool, str]], seconds: float
-    ):
+    def __init__(self, scratch: Path, verdicts: Verdicts, seconds: float):
         self.scratch, self.verdicts, self.seconds = scratch, verdicts, seconds
         self._client = BlockingKernelClient()
         self._family: set[psutil.Process] = set()
