@@ -20,6 +20,7 @@ from ncbook import checks
 from ncbook.checks.judging import Feedback
 from ncbook.live.graph import LAZY_ANNOTATIONS
 from nclib.storage import digest
+from nclib.validate import Seed
 
 # Without its %, this is a syntax error, unless it has the cell to itself.
 BARE_INSTALL = re.compile(r"^(\s*)(?:pip3?|conda|mamba) (?:-\S+ )*(?:un)?install\b.*")
@@ -61,14 +62,10 @@ class Examiner:
         """Tell the marker."""
         self._file.write(f"{dumps(event)}\n".encode())
 
-    def feedback(
-        self,
-        label: str,
-        function: Any,
-    ) -> Feedback:
+    def feedback(self, label: str, function: Any, rng: Seed = None) -> Feedback:
         """In place of ``checks.feedback``: the class's inputs, and a report."""
         if label not in checks.EXERCISES or label in self._running:
-            return self._feedback(label, function)
+            return self._feedback(label, function, rng)
         # A key names this version of the answer in the next run too, should it hang.
         new = (label, id(function)) not in self._keys
         entry = digest(label, self._cell), function  # held, so that its id stays its own

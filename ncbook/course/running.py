@@ -101,13 +101,9 @@ class Examination:
             labels = [label for label in self._unsolved() if label in named]
             if labels and cell.place in self._edited:
                 self._cell = cell
-                arguments = [
-                    "-Pm",
-                    "ncbook.course.page",
-                    str(supervisor.scratch),
-                    about["id"],
-                ]
-                code = f"subprocess.run([sys.executable, *{arguments + labels}])"
+                command = ["-Pm", "ncbook.course.page", str(supervisor.scratch)]
+                command += [about["id"], *labels]
+                code = f"subprocess.run([sys.executable, *{command}])"
                 supervisor.run(f"import subprocess, sys; {code}", self._limit())
 
     def _run(self, supervisor: Supervisor, cell: Cell) -> str:
