@@ -102,7 +102,7 @@ class Examination:
             if labels and cell.place in self._edited:
                 self._cell = cell
                 command = ["-Pm", "ncbook.course.page", str(supervisor.scratch)]
-                command += [about["id"], *labels]
+                command += [str(cell.place), *labels]
                 code = f"subprocess.run([sys.executable, *{command}])"
                 supervisor.run(f"import subprocess, sys; {code}", self._limit())
 

@@ -27,8 +27,12 @@ def body(label):
     return text.partition("\n    ")[2].partition("\n\n")[0]
 
 
-def answer(reader, label, lines):
-    reader.change(label, STUB, lines)
+def answer(reader, label, lines, typed=True):
+    if typed:
+        reader.change(label, STUB, lines)
+    else:  # a key takes the browser as long as a whole paste
+        reader.edit(label)
+        reader.paste(label, reader.text(label).replace(STUB, lines))
     return reader.run(label)
 
 
@@ -54,7 +58,8 @@ def test_the_first_homework_is_typed_checked_and_marked(either, tmp_path):
     either.button(SHRUNK, "Reset").click()
     for label in homework:
         talkative = body(label).replace("return rows", "print(rows); return rows")
-        assert answer(either, label, talkative).startswith("Correct."), label
+        shown = answer(either, label, talkative, typed=label in homework[:3])
+        assert shown.startswith("Correct."), label
     assert "2,000 of your sketches" in (shown := either.shown("fig-build-sketch"))
     assert "too much of it" in shown and len(shown) < 1500
     assert marks(either, tmp_path) == (homework, "")
@@ -89,9 +94,7 @@ def test_only_what_the_page_calls_correct_earns_a_mark(reader, tmp_path):
     }
     for label, (line, words) in cases.items():
         lines = f"{line}\n    {body(label)}".strip()
-        reader.edit(label)
-        reader.paste(label, reader.text(label).replace(STUB, lines))
-        assert words in reader.run(label), label
+        assert words in answer(reader, label, lines, typed=False), label
 
     solution = "10bb4587"
     reader.tab.locator(f'.solution:has([data-cell="{solution}"]) .toggle-button').click()
