@@ -38,8 +38,8 @@ IDLE = """async () => {
 
 def chromium(driver):
     """Its headless shell if there is one, which opens a page in half the time."""
-    first = os.environ.get("CHROMIUM", "chromium-headless-shell")
-    names = [first, "chromium", "google-chrome", "chromium-browser"]
+    names = [os.environ.get("CHROMIUM", ""), "chromium-headless-shell", "chromium"]
+    names += ["google-chrome", "chromium-browser"]
     path = next(filter(None, map(shutil.which, names)), None)
     assert path, "install Chromium, or name it in the environment variable CHROMIUM"
     off = ["gpu", "background-networking", "component-update", "quic"]

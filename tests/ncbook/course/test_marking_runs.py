@@ -14,8 +14,10 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from ncbook import BuildError
 from ncbook.build.execute import child_environment
 from ncbook.cli import main
+from ncbook.course import supervisor
 from ncbook.course.marking import mark_class
 from tests.support.handouts import FILE, WITH_SHRINK, cell, files, filled_in, save, table
 
@@ -137,6 +139,22 @@ def test_a_hang_a_crash_or_greed_costs_only_itself(small, tmp_path, monkeypatch)
         "Cell 7 raised StdinNotImplementedError",
     ):
         assert words in letter
+
+
+def test_endless_printing_costs_only_its_cell(small, tmp_path):
+    cells = [IMPORTS, "while True: print('again' * 99)", RIGHT[0] + CHECKS[0]]
+    save(tmp_path / "returned" / "ann.ipynb", cells)
+    mark_class(small, tmp_path / "returned", small / "marks", seconds=3)
+    assert points(small) == {"ann": "100"}
+    assert "Cell 2 was still running" in table(small / "marks")["ann"]["notes"]
+
+
+def test_a_kernel_that_cannot_start_gives_no_zeros(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(supervisor, "OPTIONS", ["--ext=gone", *supervisor.OPTIONS[1:]])
+    save(tmp_path / "returned" / "ann.ipynb", [RIGHT[0]])
+    with pytest.raises(BuildError, match="(?s)a kernel could not start.*'gone'"):
+        mark_class(small, tmp_path / "returned", small / "marks")
+    assert not (small / "marks").exists()
 
 
 @pytest.fixture
