@@ -1,14 +1,12 @@
 """Answers typed into the page, downloaded and marked: the two must agree."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import nbformat
 import pytest
 
-from ncbook.build.execute import child_environment
+from ncbook.cli import main
 from tests import ROOT
 from tests.support.browsers import expect
 from tests.support.handouts import FILE, table
@@ -19,6 +17,7 @@ IDS = """leverage probabilities sketch ridge validate algorithm threshold impute
 LEVERAGE, SHRUNK, SKETCH, RIDGE, VALIDATE, ALGORITHM, THRESHOLD, IMPUTE, _, LOOK, AIM = (
     f"ex-build-{name}" for name in IDS.split()
 )
+STUB = "return None  # your code"
 CELLS = json.loads(Path(ROOT, "notebooks", FILE).read_bytes())["cells"]
 
 
@@ -28,8 +27,12 @@ def body(label):
     return text.partition("\n    ")[2].partition("\n\n")[0]
 
 
-def answer(reader, label, lines=None):
-    reader.change(label, "return None  # your code", lines or body(label))
+def answer(reader, label, lines, typed=True):
+    if typed:
+        reader.change(label, STUB, lines)
+    else:  # a key takes the browser as long as a whole paste
+        reader.edit(label)
+        reader.paste(label, reader.text(label).replace(STUB, lines))
     return reader.run(label)
 
 
@@ -40,9 +43,8 @@ def marks(reader, folder):
     nbformat.validate(nbformat.reads(content.decode(), 4))
     (folder / "in").mkdir()
     (folder / "in" / name).write_bytes(content)
-    for step in "assign 20 week", "mark week in":
-        command = [sys.executable, "-m", "nclib", *step.split()]
-        subprocess.run(command, cwd=folder, env=child_environment(), check=True)
+    assert main(["assign", "20", str(folder / "week")]) == 0
+    assert main(["mark", str(folder / "week"), str(folder / "in")]) == 0
     (row,) = table(folder / "week" / "marks").values()
     earned = [f"ex-build-{x}" for x, mark in zip(IDS.split(), row.values()) if mark == "1"]
     return earned, row["notes"]
@@ -56,7 +58,8 @@ def test_the_first_homework_is_typed_checked_and_marked(either, tmp_path):
     either.button(SHRUNK, "Reset").click()
     for label in homework:
         talkative = body(label).replace("return rows", "print(rows); return rows")
-        assert answer(either, label, talkative).startswith("Correct."), label
+        shown = answer(either, label, talkative, typed=label in homework[:3])
+        assert shown.startswith("Correct."), label
     assert "2,000 of your sketches" in (shown := either.shown("fig-build-sketch"))
     assert "too much of it" in shown and len(shown) < 1500
     assert marks(either, tmp_path) == (homework, "")
@@ -90,7 +93,8 @@ def test_only_what_the_page_calls_correct_earns_a_mark(reader, tmp_path):
         AIM: ("", "Correct."),
     }
     for label, (line, words) in cases.items():
-        assert words in answer(reader, label, f"{line}\n    {body(label)}".strip()), label
+        lines = f"{line}\n    {body(label)}".strip()
+        assert words in answer(reader, label, lines, typed=False), label
 
     solution = "10bb4587"
     reader.tab.locator(f'.solution:has([data-cell="{solution}"]) .toggle-button').click()
