@@ -198,12 +198,25 @@ def _tidy(notebook: dict[str, Any], profile: str) -> bytes:
         for output in [x for x in cell.get("outputs", []) if NOTES in x.get("data", {})]:
             cell["metadata"]["nclib_live"] = output["data"][NOTES]
             cell["outputs"].remove(output)
+        if "outputs" in cell:
+            cell["outputs"] = _joined(cell["outputs"])
         if "parameters" in _tags(cell):
             text = "".join(cell["source"])
             cell["source"] = re.sub(r"(?m)^profile = \S+", f'profile = "{profile}"', text)
         if "exercise" in _tags(cell):
             cell["outputs"] = []
     return json.dumps(notebook | {"cells": cells}).encode()
+
+
+def _joined(outputs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A kernel cuts its printing by the clock, and MyST-NB ends a line at every cut."""
+    joined: list[dict[str, Any]] = []
+    for output in outputs:
+        if joined and "name" in output and output["name"] == joined[-1].get("name"):
+            joined[-1]["text"] = [*joined[-1]["text"], *output["text"]]
+        else:
+            joined.append(output)
+    return joined
 
 
 def _failure(run: Papermill) -> str:

@@ -1,7 +1,7 @@
 """One cell of a download, run by the page's own kernel, so that the mark is what it showed.
 
 The marker starts this once for each answer, in a new process, which stands for the page's
-rewinding. It reads the cells from ``page.json``, and reports as ``course.kernel`` does.
+rewinding. It reads the cells from ``page.json``, and reports as ``course.examiner`` does.
 """
 
 import json

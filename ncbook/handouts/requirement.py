@@ -34,8 +34,8 @@ def require_nclib(needed: str) -> None:
     needs = f"This notebook needs nclib {needed} or later"
     if not enough(found := installed()):
         raise ImportError(
-            f"{needs}, and found {found}: put your teacher's wheel, "
-            f"nclib-{needed}-py3-none-any.whl, beside it (in Colab, upload it), and run "
+            f"{needs}, and found {found}: put its wheel, nclib-{needed}-py3-none-any.whl, "
+            "beside it (in Colab, upload it) or pip install a clone of the book, and run "
             "this cell again. The nclib on PyPI is another library."
         )
     loaded = getattr(sys.modules.get("nclib"), "__version__", needed)

@@ -155,3 +155,12 @@ def test_a_run_is_not_kept_once_nclib_has_been_edited(run, tmp_path, monkeypatch
     write(tmp_path, "a", "print(1)")
     monkeypatch.setattr(cache.storage, "running_code", lambda: None)
     assert "not cached because its code" in run()[1]
+
+
+def test_printing_is_one_output_however_the_kernel_cut_it(tmp_path):
+    (tmp_path / "notebooks").mkdir()
+    write(tmp_path, "a", "print('one', end='', flush=True); print(' line')")
+    runner = Runner(Path(tempfile.mkdtemp(dir=tmp_path)), "default", 1, {})
+    executed = runner.run_all([tmp_path / "notebooks" / "a.ipynb"])["a.ipynb"]
+    (output,) = json.loads(executed)["cells"][-1]["outputs"]
+    assert "".join(output["text"]) == "one line\n"
