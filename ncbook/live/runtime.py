@@ -40,7 +40,8 @@ Pyodide is under the Mozilla Public License 2.0, and its source is at
 https://github.com/pyodide/pyodide. It contains CPython, under the Python Software
 Foundation License. NumPy's licences are inside numpy.zip, which is its wheel without the
 tests and development files. The editor is CodeMirror: its licences are in editor/, and
-only its import paths have been changed.
+only its import paths have been changed. The book's library.zip also holds
+charset-normalizer, with its licence.
 """
 
 

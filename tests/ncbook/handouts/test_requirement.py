@@ -83,7 +83,7 @@ def test_a_later_one_will_do(student):
 )
 def test_with_no_wheel_that_will_do_it_says_what_it_found(student, installed, found):
     (line,) = student(installed, ["0.2.0"])
-    assert line.startswith(f"{NEEDS}found {found}: put your teacher's wheel")
+    assert line.startswith(f"{NEEDS}found {found}: put its wheel")
 
 
 def test_an_older_one_is_replaced_with_no_restart(student):
