@@ -136,7 +136,7 @@ def test_the_build_warns_of_just_what_the_reader_cannot_reach(rendered):
     "name, place",
     [
         ("nclib.Oracle.remaining", "oracle.html#Oracle.remaining"),  # a property
-        ("nclib.Order.cost", "beyond/records/readings.html#Order"),  # a field
+        ("nclib.Order.cost", "model.html#Order"),  # a field
         ("nclib.plan", "beyond/planning/search.html#plan"),  # loaded when first used
     ],
 )
