@@ -101,22 +101,22 @@ def test_interpolation_keeps_to_any_budget(shape, sigma):
 def test_interpolation_is_the_score_to_beat_on_a_smooth_surface():
     A, model = hills(24, 20), nclib.TwoCostModel(1, 5, 0.02, 0.1)
     assert rehearse(A, model, 60, trials=2).to_beat == "Interpolation"
-    # The first handed-out chapter passes near, and knows no such label.
     assert "Interpolation" not in rehearse(A, model, 60, near=4, trials=2).ranking.index
 
 
-@pytest.mark.parametrize("advice", ["aimed", "cross", "columns", "entries"])
-def test_the_order_is_the_advised_purchase(advice):
+def test_the_order_is_the_advised_purchase():
     model = nclib.TwoCostModel(1, 4, 0.05, 0.2)
-    result = rehearse(low_rank(20, 10, 1), model, 60, trials=2)
-    assert result.to_beat in TRIVIAL
-    result.ranking.loc[f"Bayes {advice}", ["error", "standard error"]] = -9, 0
-    result = replace(result, ranking=result.ranking.sort_values("error"))
-    result.ranking.loc["Bayes aimed", "entries"] = 1
-    order, d = result.order(rng=0), result.ranking["d"].fillna(0).iloc[0]
-    assert order.cost == 4 * len(order.columns) + len(order.entries[0]) <= 60
-    if advice != "aimed":
-        assert len(order.columns) == d and order.cost > 50
+    rehearsed = rehearse(low_rank(20, 10, 1), model, 60, trials=2)
+    assert rehearsed.to_beat in TRIVIAL
+    for advice in "aimed", "cross", "columns", "entries":
+        ranking = rehearsed.ranking.copy()
+        ranking.loc[f"Bayes {advice}", ["error", "standard error"]] = -9, 0
+        ranking.loc["Bayes aimed", "entries"] = 1
+        result = replace(rehearsed, ranking=ranking.sort_values("error"))
+        order, d = result.order(rng=0), result.ranking["d"].fillna(0).iloc[0]
+        assert order.cost == 4 * len(order.columns) + len(order.entries[0]) <= 60, advice
+        if advice != "aimed":
+            assert len(order.columns) == d and order.cost > 50, advice
 
 
 @pytest.fixture
