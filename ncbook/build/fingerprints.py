@@ -4,11 +4,10 @@ import sys
 from importlib.metadata import distributions
 from pathlib import Path
 
-import nclib
 from ncbook import PACKAGE
 from nclib import storage
 
-PACKAGES = [Path(nclib.__file__).parent, PACKAGE]
+PACKAGES = [storage.PACKAGE, PACKAGE]
 MARKER = ".nclib-book"  # in a rendered folder: it is ours, and was made from these inputs
 
 

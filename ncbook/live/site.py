@@ -106,7 +106,7 @@ def _library() -> dict[str, Path]:
         for x in parts
         for p in PACKAGE.glob(x)
     }
-    home = Path(nclib.__file__).parent
+    home = storage.PACKAGE
     files |= {f"nclib/{p.relative_to(home).as_posix()}": p for p in home.rglob("*.py")}
     # Its compiled modules are only speed-ups: each has its source beside it.
     for file in distribution("charset-normalizer").files or ():
