@@ -1,6 +1,6 @@
-"""What the readings say of the instrument: its calibration, its noise, its wild readings.
+"""What the readings say of the instrument: its calibration, its noise, and its slips.
 
-The first two are learned only from the cells that have been read twice. If every cell had a
+All are learned only from the cells that have been read twice. If every cell had a
 say, a matrix that does not suit the model would be blamed on the instrument.
 """
 
@@ -10,29 +10,31 @@ from math import lgamma
 import numpy as np
 
 from nclib.beyond.bayes import priors
-from nclib.beyond.bayes.cells import FEWEST, SAMPLE, Cells, tail, units
+from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.factors import choose
-from nclib.beyond.bayes.priors import CHANCE, FLOOR, TRUST
+from nclib.beyond.bayes.outliers import deviation, ordinary, some, units
+from nclib.beyond.bayes.priors import CHANCE, FEWEST, FLOOR, GLARING, TRUST
 from nclib.validate import Array
 
 # The most cells that judge the calibration. They show a fault of a fifth of the noise;
 # more would only convict the model, of its approximations.
 JURY = 400
-GLARING = 4  # a variance this many times what it should be is not put down to chance
 
 
 @dataclass(frozen=True)
 class Calibration:
     """A column's reading ``y`` stands for ``slope * y + shift + offsets[j]``.
 
-    ``noise`` has the variances of an entry and of that, and ``wild`` lists readings.
-    ``span`` is the spread and the mean of the ``y``. ``doubts`` has the chances that the
-    line, the offsets and the noise are not as stated.
+    ``noise`` has the variances of an entry and of that, and ``wild`` lists the readings
+    that a repeat refutes. Those and the ``remote``, which are far from the fit, have no say
+    about the instrument. ``span`` is the spread and the mean of the ``y``. ``doubts`` has
+    the chances that the line, the offsets and the noise are not as stated.
     """
 
     noise: Array
     offsets: Array
     wild: Array
+    remote: Array
     span: tuple[float, float]
     doubts: tuple[float, ...] = (0.0, 0.0, 0.0)
     slope: float = 1.0
@@ -57,23 +59,19 @@ class Calibration:
         return np.bincount(cells.cell, weighted) * variance, variance
 
     def sound(self, pairs: Array) -> Array:
-        """The pairs of readings in which neither is wild."""
-        if not len(self.wild):
-            return pairs
-        return np.setdiff1d(pairs, np.r_[self.wild, self.wild - 1])
+        """The pairs in which both readings have a say."""
+        silent = np.r_[self.wild, self.remote]
+        return np.setdiff1d(pairs, np.r_[silent, silent - 1]) if len(silent) else pairs
 
 
 def first_look(cells: Cells) -> Calibration:
-    """Where the sampler starts: without the values that are far beyond their kind, and with
-    the least-squares line if the columns are glaringly unlike the entries."""
-    wild = [_repeats(cells, cells.value, cells.value**2, cells.noise)[1]]
-    for kind in filter(len, map(np.flatnonzero, (~cells.rough, cells.rough))):
-        some = cells.value[kind[:: 1 + len(kind) // SAMPLE]]
-        middle, spread = units(some)
-        limit = _limits((some - middle) ** 2)[1]
-        wild.append(kind[(cells.value[kind] - middle) ** 2 > limit])
+    """Where the sampler starts: as stated, or with the least-squares line if the columns
+    are glaringly unlike the entries."""
+    middle, spread = units(cells.value[cells.rough]) if cells.rough.any() else (0.0, 1.0)
     span = spread or 1.0, middle
-    now = Calibration(cells.noise, np.zeros(cells.shape[1]), np.hstack(wild), span)
+    none = np.empty(0, int)
+    now = Calibration(cells.noise, np.zeros(cells.shape[1]), none, none, span)
+    now = refute(now, cells, np.zeros(len(cells.index[0])))
     if len(at := now.sound(cells.overlaps)) < FEWEST:
         return now
     x, y = cells.value[at], cells.value[at + 1]
@@ -119,59 +117,49 @@ def draw_noise(
         parts = np.array([[0.5, blame, 0], [0, 1 - blame, 0.5]])[kind, kinds]
         own, weight = errors[cells.rough[again] == kind], priors.NOISE_WEIGHT
         total = weight * np.mean(parts * squares, where=parts > 0) + own @ own
-        # Noise cannot be more than all that the factors leave unexplained.
-        most = np.mean(gaps[cells.rough == kind] ** 2) + FLOOR
-        stated[kind] = min(total / rng.chisquare(weight + len(own)), most)
+        # Noise is no more than what the factors leave unexplained. Repeats may be too alike,
+        # so it is less than was stated only if that is too.
+        left = some(gaps[cells.rough == kind])
+        most = np.mean(left[ordinary(left)] ** 2)
+        least = min(stated[kind], cells.noise[kind], most)
+        stated[kind] = np.clip(total / rng.chisquare(weight + len(own)), least, most)
     return replace(now, noise=np.maximum(stated, FLOOR), doubts=doubts)
 
 
-def screen(
-    now: Calibration, cells: Cells, fit: Array, misfit: Array, last: bool
-) -> Calibration:
-    """Find the wild readings: far from the ``fit`` without them, and not borne out.
+def refute(now: Calibration, cells: Cells, fit: Array) -> Calibration:
+    """Find the readings that are far from the median of their cell's.
 
-    A wild reading drags its row and column along, which hides it. So the worst of each line
-    is left out on suspicion, unless this look is the ``last``, and is judged at the next.
+    Of two middle readings, the one nearer the ``fit`` is the median. Far is relative to
+    how like repeats differ, or like readings from the fit, so that a fault of the whole
+    instrument is not taken for many slips.
     """
-    y, noise = now.read(cells)
-    squares = (y - fit[cells.cell]) ** 2
-    scores, limits = squares / (misfit[cells.cell] + noise), np.zeros((2, 2))
-    for kind in {int(cells.rough.min()), int(cells.rough.max())}:
-        limits[:, kind] = _limits(scores[cells.rough == kind])
-    agreed, refuted = _repeats(cells, y, squares, now.noise)
-    scores[agreed] = 0
-    far = np.flatnonzero(scores > np.where(cells.rough, *limits[0, ::-1]))
-    old = np.isin(far, now.wild)
-    new = far[~old & (not last)]
-    new = new[np.argsort(-scores[new])]
-    for index in cells.index:
-        new = new[np.sort(np.unique(index[cells.cell[new]], return_index=True)[1])]
-    kept = far[old & (scores[far] > limits[1, 1 * cells.rough[far]])]
-    return replace(now, wild=np.unique(np.hstack([kept, new, refuted])))
+    if not len(at := cells.repeated()):
+        return now
+    y = now.read(cells)[0]
+    misses, cell = y - fit[cells.cell], cells.cell[at]
+    remote = np.flatnonzero(cells.rough)
+    remote = remote[~ordinary(misses[remote])] if len(remote) else remote
+    misses = np.abs(misses, out=misses)
+    at = at[np.lexsort((y[at], cell))]
+    first, last = np.searchsorted(cell, cell), np.searchsorted(cell, cell, "right") - 1
+    low, high = at[(first + last) // 2], at[(first + last + 1) // 2]
+    median = np.where(misses[low] <= misses[high], low, high)
+    at, median = at[at != median], median[at != median]
+
+    kinds = cells.rough.astype(np.int8)
+    kinds[cells.overlaps] = 2  # an entry that tests a column misses if the column does
+    usual = np.array([_usual(misses[kinds == kind]) for kind in range(3)])
+    spread = np.hypot(usual[kinds[at]], usual[kinds[median]])
+    gaps, rough = np.abs(y[at] - y[median]), 1 * cells.rough[[at, median]]
+    for alike in (rough.sum(axis=0) == count for count in range(3)):
+        spread[alike] = np.minimum(spread[alike], _usual(gaps[alike]) or np.inf)
+    noise = np.minimum(now.noise, cells.noise)[rough].sum(axis=0)
+    wild = at[gaps > CHANCE * np.maximum(spread, noise**0.5)]
+    return replace(now, wild=wild, remote=remote)
 
 
-def _repeats(cells: Cells, y: Array, squares: Array, noise: Array) -> tuple[Array, Array]:
-    """The readings that a repeat bears out; and those that one refutes.
-
-    Of two that differ far more than other repeats do, the larger ``squares`` is refuted.
-    """
-    pairs, rough = cells.pairs, 1 * cells.rough[[cells.pairs, cells.pairs + 1]]
-    scores = (y[pairs] - y[pairs + 1]) ** 2 / np.minimum(noise, cells.noise)[rough].sum(
-        axis=0
-    )
-    kinds, apart = rough.sum(axis=0), scores > CHANCE**2
-    agreed = np.r_[pairs[~apart], pairs[~apart] + 1]
-    for alike in (kinds == kind for kind in np.unique(kinds)):
-        apart[alike] &= scores[alike] > priors.WILD[0] ** 2 * tail(scores[alike])[0]
-    worse = pairs + (squares[pairs + 1] > squares[pairs])
-    return agreed, np.setdiff1d(worse[apart], agreed)
-
-
-def _limits(squares: Array) -> tuple[float, float]:
-    """The squares past which a reading is suspected, and past which it is wild."""
-    high, low = np.add(tail(squares), FLOOR)
-    wild = high * np.clip(high / low, *priors.WILD) ** 2
-    return max(2 * high, CHANCE**2), max(wild, CHANCE**2)
+def _usual(distances: Array) -> float:
+    return deviation(some(distances)) if len(distances) >= FEWEST else 0.0
 
 
 def misfit_share(gap: Array, misfit: Array, noise: Array) -> Array:

@@ -4,14 +4,14 @@ from copy import copy
 
 import numpy as np
 
-from nclib.beyond.bayes.priors import FLOOR, WILD, WILD_SHARE
+from nclib.beyond.bayes import echoes
+from nclib.beyond.bayes.outliers import SAMPLE, units
+from nclib.beyond.bayes.priors import FEWEST, FLOOR, WARY
 from nclib.beyond.records.measurements import Measurements
 from nclib.model import ENTRY
 from nclib.validate import Array
 
 TILE = 2**18  # cells at most in a tile, so that it stays in the processor's cache
-SAMPLE = 300_000  # readings: enough to learn whatever the lines have in common
-FEWEST = 3  # overlaps that can test the columns: a line fits any two, though one were wild
 
 
 class Cells:
@@ -22,6 +22,9 @@ class Cells:
     ``rough``, for a column's. Each of ``pairs`` is followed by another reading of its cell;
     each of ``overlaps`` is an entry, followed by a column's.
 
+    ``copies`` and ``dropped`` list the rows and columns of readings that are left out: as
+    copies, and as a stuck instrument's that others contradict. ``stuck`` flags the rest.
+
     Sums over lines are dense products on tiles. Rows with equally many readings share a
     tile, so that a cross, or a sparse pattern, costs far less than the whole matrix.
     """
@@ -31,17 +34,22 @@ class Cells:
 
     def __init__(self, measurements: Measurements):
         self.shape, batches = measurements.shape, measurements.batches
-        rough = np.repeat(
-            [b.kind != ENTRY for b in batches], [b.values.size for b in batches]
-        )
-        self._arrange(rough, *map(np.concatenate, zip(*(b.flat() for b in batches))))
-        self.centre, spread = units(self.value[:: 1 + len(rough) // SAMPLE])
         sigmas = np.array([measurements.model.sigma_e, measurements.model.sigma_c])
+        sizes = [batch.values.size for batch in batches]
+        rough = np.repeat([batch.kind != ENTRY for batch in batches], sizes)
+        i, j, value = map(np.concatenate, zip(*(batch.flat() for batch in batches)))
+        chances = echoes.tie_chances(value, sigmas)
+        stuck = echoes.stuck_runs(rough, i, j, value, chances)
+        self._arrange(rough, stuck, i, j, value)
+        del i, j, value
+        self._drop_echoes(sigmas, chances)
+
+        believed = ~self.stuck | self.stuck.all()
+        self.centre, spread = units(self.value[believed])
         gaps = np.abs(self.value[self.overlaps] - self.value[self.overlaps + 1])
-        if len(gaps) >= FEWEST and np.median(gaps) > max(
-            spread / 2, WILD[0] * sigmas.max()
-        ):
-            self.centre, most = units(self.value[~self.rough])  # the units may differ
+        glaring = max(spread / 2, WARY * sigmas.max())
+        if len(gaps) >= FEWEST and np.median(gaps) > glaring:  # the units may differ
+            self.centre, most = units(self.value[~self.rough])
             spread = float(np.clip(spread, most / 2, most or spread))
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0
         self.noise = np.clip(sigmas / self.scale, FLOOR**0.5, 1 / FLOOR) ** 2
@@ -55,10 +63,32 @@ class Cells:
         ]
         turns, few = np.maximum(late[0][i], late[1][j]), copy(self)
         kept = turns <= np.partition(turns, SAMPLE)[SAMPLE]
-        few._arrange(self.rough[kept], i[kept], j[kept], self.value[kept])
+        few._arrange(*(x[kept] for x in (self.rough, self.stuck, i, j, self.value)))
         return few
 
-    def _arrange(self, rough: Array, i: Array, j: Array, value: Array) -> None:
+    def repeated(self) -> Array:
+        """The readings that share their cell with another."""
+        return np.union1d(self.pairs, self.pairs + 1)
+
+    def _drop_echoes(self, sigmas: Array, chances: Array) -> None:
+        """Leave out the stuck readings that others contradict, and then the copies."""
+        kind = self.rough.view(np.int8)
+        dropped, copied = np.zeros((2, len(kind)), bool)
+        if self.stuck.any():
+            noise = np.maximum(sigmas / sigmas.max(), FLOOR)[kind] ** 2
+            given = self.cell, self.value / sigmas.max(), noise
+            dropped, self.stuck = echoes.judge_runs(self.stuck, *given)
+        at = self.repeated()
+        at = at[~dropped[at]]
+        cell, kind = self.cell[at], kind[at]
+        given = self.index[1][cell], self.value[at], sigmas[kind], chances[kind]
+        copied[at] = echoes.copies(cell, *given)
+        self.dropped, self.copies = (self.where(self.cell[x]) for x in (dropped, copied))
+        if not (kept := ~dropped & ~copied).all():
+            i, j = self.where(self.cell)
+            self._arrange(*(x[kept] for x in (self.rough, self.stuck, i, j, self.value)))
+
+    def _arrange(self, rough: Array, stuck: Array, i: Array, j: Array, value: Array) -> None:
         counts = np.bincount(i), np.bincount(j)
         self.lines = tuple(np.flatnonzero(count) for count in counts)
         m, n = self.size = tuple(map(len, self.lines))
@@ -68,7 +98,8 @@ class Cells:
         keys = rank[i] * n + (np.cumsum(counts[1] > 0) - 1)[j]
         del i, j
         order = np.argsort(2 * keys + rough, kind="stable")
-        keys, self.rough, self.value = keys[order], rough[order], value[order]
+        keys, self.value = keys[order], value[order]
+        self.rough, self.stuck = rough[order], stuck[order]
         first = np.r_[True, keys[1:] != keys[:-1]]
         self.cell, self.pairs = np.cumsum(first) - 1, np.flatnonzero(~first) - 1
         self.overlaps = self.pairs[self.rough[self.pairs] < self.rough[self.pairs + 1]]
@@ -107,21 +138,3 @@ class Cells:
         for block, (lines, _, _) in zip(blocks, self.tiles):
             found[lines[axis]] += (block.T if axis else block) @ F[lines[1 - axis]]
         return found
-
-
-def tail(x: Array) -> tuple[float, float]:
-    """The largest of ``x`` but for as many as could be wild; and but for ten times that."""
-    few = min(max(2, int(WILD_SHARE * len(x))), len(x) // 8)
-    places = len(x) - 1 - np.array([few, min(10 * few, len(x) // 2)])
-    high, low = np.partition(x, places)[places].tolist()
-    return high, low
-
-
-def units(values: Array) -> tuple[float, float]:
-    """The mean and the spread, which no wild value can pull far."""
-    low, high = -tail(-values)[0], tail(values)[0]
-    if low == high:
-        low, high = values.min(), values.max()
-    width = (high - low) or 1.0  # divided out, lest the squares overflow
-    x = (np.clip(values, low, high) - low) / width
-    return float(low + width * x.mean()), float(width * x.std())

@@ -67,8 +67,14 @@ class Design:
             self.precise[i, j] |= kind == ENTRY
             self.closed[i, j] |= (model.sigma_e if kind == ENTRY else model.sigma_c) == 0
         known = self.outlook.precision
-        suspects = (known > 0) & (known < FLOOR)  # they have no reading but a wild one
-        self.closed[suspects], self.closed[*record.skipped] = False, True
+        suspects = np.empty(0, np.intp)
+        if self.fit:
+            cells, chain = self.fit.cells, self.fit.chain
+            known[cells.where(chain.far)] = 1e30  # they have no say, however often read
+            doubted = self.fit.unconfirmed()
+            doubted = doubted[np.argsort(-np.abs(chain.y - chain.expected)[doubted])]
+            suspects = np.ravel_multi_index(cells.where(doubted), (m, n))
+        self.closed.flat[suspects], self.closed[*record.skipped] = False, True
         known[self.closed] = 1e30  # they have no more to give
         # What is waiting is planned for as if it had come: also the rest of a begun column.
         waiting = record.outstanding
@@ -81,7 +87,8 @@ class Design:
         self.outlook.add_columns(1 * self.coming)
         self.outlook.add(*waiting.entries, self.outlook.entry_noise)
         self.useful = self.closed.sum(axis=0) < m
-        self._add_entries(np.flatnonzero(suspects & ~self.closed))
+        most = max(targeted.HANDFUL[1], int(TESTING[0] * budget / model.entry_cost))
+        self._add_entries(suspects[~self.closed.flat[suspects]][:most])
 
     def for_error(self, columns: bool = True, kept: float = 0.0) -> Order:
         """The order for the least error; maybe with no ``columns``, or money ``kept``."""

@@ -7,12 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from nclib.beyond.bayes.cells import FEWEST
 from nclib.beyond.bayes.posterior import Posterior
+from nclib.beyond.bayes.priors import FEWEST
 from nclib.beyond.bayes.warmup import MAX_WIDTH
 from nclib.beyond.records.measurements import Measurements
 from nclib.completion import Completion, ConvergenceWarning, InstrumentWarning
-from nclib.validate import Seed
+from nclib.validate import Array, Seed
+
+SHOWN = 5  # cells that a warning names
+NAMED = (
+    "a repeat has the very digits of another reading at {}. It is taken for a copy, and "
+    "counts once.",
+    "the instrument seems to have been stuck at {}. Those readings are left out, since "
+    "others in their place are not the same.",
+    "the readings are all equal at {}: the instrument may be stuck. Each keeps its cell, "
+    "with a wide error, and has no say about the others.",
+    "a repeat contradicts a reading at {}, which is left out.",
+    "a reading stands far out at {}. It keeps its cell and has no say about the others. "
+    "Its error allows for a slip, until a repeat agrees.",
+)
 
 
 def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
@@ -103,7 +116,8 @@ def check_measurements(measurements: Measurements) -> None:
 def _report(posterior: Posterior) -> dict[str, Any]:
     """What has been learned, in the readings' own units."""
     looks = [draw.instrument for draw in posterior.draws]
-    unit, centre = posterior.cells.scale, posterior.cells.centre
+    cells, unit, centre = posterior.cells, posterior.cells.scale, posterior.cells.centre
+    suspects = np.union1d(posterior.unconfirmed(), cells.cell[looks[-1].wild])
     rows, columns = posterior.variances()
     found = np.median([(x.slope, x.shift, *x.noise) for x in looks], axis=0)
     slope, shift, *noise = found.tolist()
@@ -119,7 +133,7 @@ def _report(posterior: Posterior) -> dict[str, Any]:
         "column_offsets": unit / slope * np.mean([-x.offsets for x in looks], axis=0) * own,
         "sigma_e": unit * noise[0] ** 0.5,
         "sigma_c": unit * noise[1] ** 0.5 / abs(slope),
-        "suspects": sorted(set(zip(*(x.tolist() for x in posterior.suspects())))),
+        "suspects": sorted(zip(*(x.tolist() for x in cells.where(suspects)))),
     }
 
 
@@ -130,9 +144,6 @@ def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
             "the columns are taken on trust, since too few of their cells have been read "
             "as entries too: a wrong gain or offset would not show in the standard errors"
         )
-    for name, values in ("entries", ~cells.rough), ("columns' values", cells.rough):
-        if values.sum() > 2 and not np.ptp(cells.value[values]):
-            yield f"all the {name} are equal: the instrument may be stuck"
     if line > 0.5 and found["gain"] != 1:
         yield (
             f"the columns read about {found['gain']:.3g} times the entries' value, "
@@ -145,10 +156,15 @@ def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
             "repeated readings do not have the stated noise. The estimate uses "
             f"sigma_e={found['sigma_e']:.2g} and sigma_c={found['sigma_c']:.2g}."
         )
-    if suspects := found["suspects"]:
-        shown = "; ".join(f"row {i + 1}, column {j + 1}" for i, j in suspects[:5])
-        shown += f"; and {len(suspects) - 5} more" * (len(suspects) > 5)
-        yield (
-            f"a reading that looks wild was left out at {shown} (counting from 1, as in "
-            "the file). If it is real, a repeat that agrees will restore it."
-        )
+    refuted = cells.where(np.unique(cells.cell[posterior.chain.instrument.wild]))
+    named = cells.copies, cells.dropped, cells.where(cells.cell[cells.stuck]), refuted
+    for text, (i, j) in zip(NAMED, (*named, cells.where(posterior.unconfirmed()))):
+        if len(i):
+            yield text.format(_places(i, j))
+
+
+def _places(i: Array, j: Array) -> str:
+    first = np.lexsort((i, j))[:SHOWN]
+    shown = "; ".join(f"row {i[k] + 1}, column {j[k] + 1}" for k in first)
+    more = f"; and {len(i) - SHOWN:,} more" * (len(i) > SHOWN)
+    return f"{shown}{more} (counting from 1, as in the file)"

@@ -18,16 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nclib.beyond.bayes import priors
-from nclib.beyond.bayes.calibration import (
-    GLARING,
-    JURY,
-    Calibration,
-    misfit_share,
-    trusting,
-)
-from nclib.beyond.bayes.cells import FEWEST, Cells
+from nclib.beyond.bayes.calibration import JURY, Calibration, misfit_share, trusting
+from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.factors import choose
-from nclib.beyond.bayes.priors import FLOOR
+from nclib.beyond.bayes.priors import FEWEST, FLOOR, GLARING
 from nclib.validate import Array
 
 SIZES = np.append(0, priors.OFFSETS)  # the hypotheses for the offsets' deviation
@@ -60,7 +54,7 @@ def draw_line(
     """
     readings = now.sound(cells.overlaps)
     if len(readings) < FEWEST:
-        return now
+        return replace(now, slope=1.0, shift=0.0, offsets=0 * now.offsets, doubts=(0, 0, 0))
     spread, middle = now.span
     data = _overlaps(now, cells, readings, fit, misfit)
     G, column_sums, offsets_cost = _without_offsets(data, len(now.offsets))

@@ -13,7 +13,9 @@ from nclib.beyond.bayes.calibration import Calibration, first_look
 from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.drift import smooth
 from nclib.beyond.bayes.factors import Side, regress, with_ones
+from nclib.beyond.bayes.outliers import ordinary
 from nclib.beyond.bayes.sampler import TURNS, Chain
+from nclib.beyond.bayes.unexplored import margins
 from nclib.beyond.bayes.warmup import MAX_DRIFT, in_use, warm_up
 from nclib.beyond.records.measurements import Measurements
 from nclib.completion import Completion
@@ -27,6 +29,9 @@ ROUGH = 0.1  # the share of the sweeps that a plan needs
 LARGE = 2_000_000  # readings; past this, all but the factors is learned on a sample
 WIDTHS = 4.0 ** np.arange(-3, 4)  # multiples of the misfit's variance, for a seen cell
 ROUNDS = 30  # of expectation-maximisation, for their weights
+LOOKS = 8  # draws: enough to tell how large a residual is
+LEASH = 3.0  # a cell is never moved further from its readings than so many deviations
+SLIP = 0.5  # the chance that a reading is false, if nothing bears it out
 PIECE = 20_000  # cells: enough to fit those weights, and few enough for the cache
 
 
@@ -81,16 +86,30 @@ class Posterior:
         """The chances that the columns' line, their offsets and the noise are misstated."""
         return np.mean([draw.instrument.doubts for draw in self.draws], axis=0)
 
-    def suspects(self) -> tuple[Array, Array]:
-        """The rows and the columns of the wild readings."""
-        return self.cells.where(self.cells.cell[self.chain.instrument.wild])
+    def unconfirmed(self) -> Array:
+        """The far-out cells that rest on a single reading."""
+        cells, far = self.cells, self.chain.far
+        counted = np.delete(far[cells.cell] & ~cells.stuck, self.chain.instrument.wild)
+        at = np.delete(cells.cell, self.chain.instrument.wild)[counted]
+        found, readings = np.unique(at, return_counts=True)
+        return found[readings == 1]
+
+    def margins(self) -> list[Array]:
+        """The further deviation of each row and column, for what is unexplored."""
+        cells, likeness = self.cells, np.transpose([x.likeness for x in self.draws])
+        noise = self.chain.instrument.noise[int(cells.rough.any())]
+        return [
+            margins(np.bincount(lines, minlength=size) > 0, alike, noise)
+            for lines, size, alike in zip(
+                cells.where(cells.cell[~cells.stuck]), cells.shape, likeness
+            )
+        ]
 
     def mean(self) -> Completion:
         """The posterior mean. Averaging the sides' means, not their draws, steadies it."""
         cells, (m, n), count = self.cells, self.cells.shape, len(self.draws)
         L, R = map(np.hstack, zip(*(draw.means for draw in self.draws)))
         share, own = self._own()[:2]
-        own -= cells.products(L[cells.lines[0]], R[cells.lines[1]] / count)
         own *= share
         del share
         i, j = cells.where()
@@ -117,12 +136,15 @@ class Posterior:
     def std(self) -> Array:
         """The posterior standard deviations."""
         (first, second), count = np.zeros((2, *self.cells.shape)), len(self.draws)
-        origin = np.inner(*self.draws[0].factors)
+        origin = None
         for A, variances in self._matrices(self.draws):
+            origin = A.copy() if origin is None else origin
             A -= origin
             first += A
             second += A**2 + variances
-        return self.cells.scale * np.sqrt((second - first**2 / count) / (count - 1))
+        rows, columns = self.margins()
+        variances = (second - first**2 / count) / (count - 1)
+        return self.cells.scale * np.sqrt(variances + np.add.outer(rows**2, columns**2))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Whole matrices: from the kept draws, and if need be from further sweeps."""
@@ -135,8 +157,9 @@ class Posterior:
             return _extend(chain)
 
         places = rng.permutation(max(count, len(self.draws)))[:count]
-        found = np.empty((count, *self.cells.shape))
+        found, (rows, columns) = np.empty((count, *self.cells.shape)), self.margins()
         for k, (A, variances) in enumerate(self._matrices(map(draw, places))):
+            A += np.add.outer(rng.normal(0, rows), rng.normal(0, columns))
             found[k] = rng.normal(A, np.sqrt(variances))
         found *= self.cells.scale
         return np.add(found, self.cells.centre, out=found)
@@ -144,34 +167,40 @@ class Posterior:
     def _matrices(self, draws: Iterable[Draw]) -> Iterator[tuple[Array, Array]]:
         """The mean and the variance of the matrix, given each draw."""
         cells, at, (share, _, own) = self.cells, self.cells.where(), self._own()
-        size = 1 + (cells.centre / cells.scale) ** 2
+        doubted = np.union1d(self.unconfirmed(), cells.cell[cells.stuck])
         for draw in draws:
             A, variances = np.inner(*draw.factors) + draw.drift, np.outer(*draw.variances)
-            A[at] += share * (draw.instrument.merge(cells)[0] - A[at])
-            for lines, seen in zip((variances, variances.T), cells.lines):
-                if len(seen) == 1:  # nothing shows how lines differ, so allow their size
-                    lines += size
+            gaps = draw.instrument.merge(cells)[0] - A[at]
+            A[at] += share * gaps
+            slips = gaps[doubted].clip(-1e150, 1e150) ** 2 + variances[cells.where(doubted)]
             variances[at] = own
+            variances[cells.where(doubted)] += SLIP * slips
             yield A, variances
 
     def _own(self) -> tuple[Array, Array, Array]:
-        """For each seen cell: the share of its residual that is misfit; its reading, less
-        the drift; and the variance of that misfit.
+        """For each seen cell: the share of its residual that is its own; that residual; and
+        the variance of its own part.
 
         Spiky misfit is better told from noise than Gaussian misfit is. So here it is a
-        mixture of Gaussians of several widths, with weights fitted to the residuals.
+        mixture of Gaussians of several widths, with weights fitted to the residuals. A cell
+        with no say keeps the whole residual, and none leaves more than ``LEASH`` allows.
         """
-        cells, count, (rows, columns) = self.cells, len(self.draws), self.variances()
-        values, squares, noise = (np.zeros(len(cells.index[0])) for _ in range(3))
-        for (L, R), _, drift, _, instrument, _ in self.draws:
-            y, variance = instrument.merge(cells)
-            noise += np.divide(variance, count, out=variance)
+        cells, (rows, columns) = self.cells, self.variances()
+        looks = self.draws[:: 1 + len(self.draws) // LOOKS]
+        gaps, squares, noise = (np.zeros(len(cells.index[0])) for _ in range(3))
+        for draw in looks:
+            y, variance = draw.instrument.merge(cells)
+            noise += np.divide(variance, len(looks), out=variance)
             del variance
-            y -= drift[cells.where()] if isinstance(drift, np.ndarray) else 0
-            values += y / count
-            y -= cells.products(L[cells.lines[0]], R[cells.lines[1]])
-            squares += np.square(y, out=y) / count
+            gaps += y / len(looks)
+            y -= self._at_cells(*draw.factors, draw.drift)
+            squares += np.square(y.clip(-1e100, 1e100, out=y), out=y) / len(looks)
             del y
+        L, R = map(np.hstack, zip(*(draw.means for draw in self.draws)))
+        gaps -= self._at_cells(L, R, sum(x.drift for x in self.draws)) / len(self.draws)
+        alone = self.chain.far.copy()
+        alone[cells.cell[cells.stuck]] = True
+        squares[alone] = noise[alone]
 
         def likelihoods(part: slice) -> tuple[Array, Array]:
             i, j = cells.where(part)
@@ -189,9 +218,17 @@ class Posterior:
             odds *= weights[:, None] / (weights @ odds)
             share = np.sum(odds * shares, axis=0)
             doubt = np.sum(odds * (shares - share) ** 2, axis=0) * squares[part]
+            leash = LEASH * np.sqrt(noise[part]) * ~alone[part]
+            least = 1 - leash / (np.abs(gaps[part]) + priors.FLOOR**3)
+            squares[part] = share = np.maximum(share, least)
             noise[part] = np.minimum(share * noise[part] + doubt, noise[part])
-            squares[part] = share
-        return squares, values, noise
+        return squares, gaps, noise
+
+    def _at_cells(self, L: Array, R: Array, drift: Array | int) -> Array:
+        """``L @ R.T + drift`` at the seen cells."""
+        cells = self.cells
+        found = cells.products(L[cells.lines[0]], R[cells.lines[1]])
+        return found + drift[cells.where()] if isinstance(drift, np.ndarray) else found
 
 
 def _extend(chain: Chain) -> Draw:
@@ -224,7 +261,7 @@ def _bridge(
 
 def _spread_out(old: Chain, cells: Cells) -> tuple[Chain, list[Draw]]:
     """Regress every line on its readings, with all else as a sample of them taught it."""
-    draw, sides, levels, draws = _extend(old), [], [], []
+    draw, sides, levels = _extend(old), [], []
     means = draw.means[0][:, 1:], draw.means[1]
     for was, X, variances, lines, few in zip(
         (old.U, old.V), means, draw.variances, cells.lines, old.cells.lines
@@ -233,12 +270,17 @@ def _spread_out(old: Chain, cells: Cells) -> tuple[Chain, list[Draw]]:
         side.centre, side.tightness, side.likeness = was.centre, was.tightness, was.likeness
         levels.append(variances[lines] / side.scale)
     (U, V), instrument = sides, replace(old.instrument, wild=first_look(cells).wild)
-    new = Chain(
-        cells, old.rng, U, V, old.size, [levels[0] / old.size, levels[1]], instrument
-    )
-    tiles = new.tiles(1 / (new.noise + new.misfit()))
-    for _ in range(1 + max(TURNS, int(4 * WORK / len(cells.cell)))):
-        for axis in 1, 0:
-            regress(cells, U, V, tiles, axis, new.rng)
-        draws.append(_extend(new))
-    return new, draws[1:]
+    levels[0] /= old.size
+    far = np.zeros(len(cells.index[0]), bool)
+    new = Chain(cells, old.rng, U, V, old.size, levels, instrument, far)
+    weights = ordinary(new.y) / (new.noise + new.misfit())
+    for sweeps in 1, max(TURNS, int(4 * WORK / len(cells.cell))):
+        tiles, draws = new.tiles(weights), []
+        for _ in range(sweeps):
+            for axis in 1, 0:
+                regress(cells, U, V, tiles, axis, new.rng)
+            draws.append(_extend(new))
+        del tiles, weights
+        new.judge(new.fit(), new.misfit())
+        weights = 1 / (new.noise + new.misfit())
+    return new, draws

@@ -48,9 +48,12 @@ OFFSETS = np.geomspace(0.1, 10, 7)  # the columns' own offsets have one of these
 # as so many repeats, with the entries' share held to a range in case the units were mixed.
 NOISE_WEIGHT, BLAME = 2, (0.05, 0.3)
 
-# Real misfit has heavier tails than a Gaussian, so wildness is relative. Up to this share
-# of the readings may be wild. One is, if it is 3 times as far out as all the rest, or up to
-# 10 times if their tail is heavy, and further than the 5 deviations that chance can reach.
-WILD_SHARE, WILD, CHANCE = 0.01, (3.0, 10.0), 5.0
+FEWEST = 3  # overlaps that can test the columns: a line fits any two, though one were wild
+GLARING = 4  # a variance this many times what it should be is not put down to chance
+RARE = 0.01  # nor is anything less likely than this
+
+# A cell is far out past so many deviations, and further if the tail is heavy: see outliers.
+CHANCE, TAIL, HEAVY = 5.5, 1.0, 30.0
+WARY = 3.0  # deviations. Until the far-out cells are known, none may stand further out.
 
 FLOOR = 1e-12  # the least variance, so that an exact reading has a finite weight

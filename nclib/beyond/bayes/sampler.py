@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nclib.beyond.bayes import priors
-from nclib.beyond.bayes.calibration import Calibration, draw_noise, screen
+from nclib.beyond.bayes.calibration import Calibration, draw_noise, refute
 from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.drift import draw_drift
 from nclib.beyond.bayes.factors import Side, Tiles, regress, triangle, with_ones
 from nclib.beyond.bayes.gain import draw_line
-from nclib.beyond.bayes.priors import FLOOR
+from nclib.beyond.bayes.outliers import patterned, reach
+from nclib.beyond.bayes.priors import CHANCE, FLOOR, WARY
 from nclib.validate import Array
 
 TURNS = 3  # the likeness, the levels and the instrument are drawn once in so many sweeps
+VAST = FLOOR**-3  # the variance of a cell that has no say
 STRIDE = 2.0  # the longest step in a log variance; a longer one would overshoot
 
 
@@ -21,9 +23,10 @@ STRIDE = 2.0  # the longest step in a log variance; a longer one would overshoot
 class Chain:
     """One value for every unknown, and the steps that draw them anew.
 
-    The misfit's variance is its ``size``, times the two ``levels``, times ``V.scale``, and
-    ``spread`` is the levels' prior. ``drifts`` has a variance and a matrix for some axes.
-    ``expected`` is what each seen cell would be taken for without its own readings.
+    The misfit's variance is its ``size``, times the two ``levels`` and the sides' scales,
+    and ``spread`` is the levels' prior. ``drifts`` has a variance and a matrix for some
+    axes. A cell reads ``y`` with the variance ``noise``, which is vast if it is ``far``
+    out. ``expected`` is what it would be taken for without its own readings.
     """
 
     cells: Cells
@@ -33,17 +36,27 @@ class Chain:
     size: float
     levels: list[Array]
     instrument: Calibration
+    far: Array
     spread: float = priors.LEVELS
     drifts: dict[int, tuple[float, Array]] = field(default_factory=dict)
     sweeps: int = 0
     expected: Array = field(init=False)
 
     def __post_init__(self) -> None:
-        self.y, self.noise = self.instrument.merge(self.cells)
+        self.weigh()
+
+    def weigh(self) -> None:
+        """Merge each cell's readings, and take away the say of the far-out and the stuck."""
+        cells = self.cells
+        self.y, self.own_noise = self.instrument.merge(cells)
+        self.y.clip(-1 / FLOOR, 1 / FLOOR, out=self.y)
+        if not cells.stuck.all():
+            self.own_noise[cells.cell[cells.stuck]] = VAST
+        self.noise = np.where(self.far, VAST, self.own_noise)
 
     def variances(self) -> tuple[Array, Array]:
         """The rows' and the columns' factors of the misfit's variance."""
-        return self.size * self.levels[0], self.V.scale * self.levels[1]
+        return self.size * self.U.scale * self.levels[0], self.V.scale * self.levels[1]
 
     def drifting(self) -> float:
         """The variance of the drifts."""
@@ -68,8 +81,12 @@ class Chain:
             weights * (self.y - self.drift())
         )
 
-    def sweep(self, exact: bool = True) -> None:
-        """Draw the unknowns, with the misfit integrated out."""
+    def sweep(self, exact: bool = True, wary: bool = False) -> None:
+        """Draw the unknowns, with the misfit integrated out.
+
+        A ``wary`` sweep gives each cell noise enough to stand at most ``WARY`` deviations
+        out. The pull of a cell then falls as its distance grows.
+        """
         turn, self.sweeps, misfit = self.sweeps % TURNS, self.sweeps + 1, self.misfit()
         tiles = self.tiles(weights := 1 / (self.noise + misfit))
         for axis, side in (1, self.V), (0, self.U):
@@ -77,7 +94,8 @@ class Chain:
             regress(self.cells, self.U, self.V, tiles, axis, self.rng)
         self._draw_drifts(weights)
         fit = self.fit()
-        given = misfit, self.noise, (self.y - fit) ** 2, exact, self.rng
+        squares = (self.y - fit) ** 2
+        given = misfit, self.noise, squares, exact, self.rng
         if turn < 2 and self.spread:
             index, prior = self.cells.index[turn], (0.0, self.spread)
             change = rescale(self.levels[turn], prior, index, *given)
@@ -86,10 +104,12 @@ class Chain:
         change = rescale(np.array([self.size]), priors.SIZE, None, *given)
         self.size = max(self.size * change[0], FLOOR)
         if turn == 2 and len(self.cells.pairs):
-            self._draw_instrument(fit, misfit * change)
+            self._draw_instrument(fit, misfit * change, exact)
+        if wary:
+            self.noise = np.maximum(self.own_noise, squares / WARY**2 - misfit * change)
 
-    def inspect(self, last: bool) -> None:
-        """Find the wild readings, by what their row or column predicts without them.
+    def inspect(self) -> None:
+        """Find the far-out cells, by what their row or column predicts without them.
 
         Whichever of the two regressions is the less sure of a cell speaks for it.
         """
@@ -106,11 +126,24 @@ class Chain:
             doubts.append(cells.products(pair[axis], pair[1 - axis]))
         gaps, doubt = self.y - np.where(np.greater(*doubts), *fits), np.maximum(*doubts)
         rest = np.maximum(1 - weights * doubt, FLOOR**0.5)
-        self.expected = self.y - gaps / rest
-        self.instrument = screen(
-            self.instrument, cells, self.expected, misfit + doubt / rest, last
-        )
-        self.y, self.noise = self.instrument.merge(cells)
+        self.judge(self.y - gaps / rest, misfit + doubt / rest)
+
+    def judge(self, expected: Array, variance: Array) -> None:
+        """Mark the cells that are far from what is ``expected``, for their kind of reading.
+
+        Those that fill a line, or gather in both their row and their column, are a pattern
+        of the matrix and no exceptions.
+        """
+        cells = self.cells
+        self.expected, self.instrument = expected, refute(self.instrument, cells, expected)
+        self.weigh()
+        scores = np.abs(self.y - expected) / np.sqrt(variance + self.own_noise)
+        rough = np.bincount(cells.cell, cells.rough) > 0
+        limits = [max(CHANCE, reach(scores[kind])) for kind in (rough, ~rough)]
+        far = scores > np.where(rough, *limits)
+        if far.any():
+            far &= ~patterned(far, cells.index, list(self.drifts))
+        self.far, self.noise = far, np.where(far, VAST, self.own_noise)
 
     def _draw_drifts(self, weights: Array) -> None:
         """The drift down the columns, and that along the rows."""
@@ -123,13 +156,13 @@ class Chain:
             size, X = draw_drift(size, scales[axis], W, WY, self.rng)
             self.drifts[axis] = size, X.T if axis else X
 
-    def _draw_instrument(self, fit: Array, misfit: Array) -> None:
+    def _draw_instrument(self, fit: Array, misfit: Array, exact: bool) -> None:
         """Bought columns follow a new line, so their own readings fit as well as before."""
         cells, V, old = self.cells, self.V, self.instrument
         effects, row = np.zeros((2, cells.shape[1])), V.tightness[0]
         effects[0, cells.lines[1]] = (V.X - V.centre) @ row / row[0]
         effects[1, cells.lines[1]] = row[0] * cells.bought / V.scale
-        new = draw_line(old, cells, fit, misfit, effects, self.rng)
+        new = draw_line(old if exact else refute(old, cells, fit), cells, fit, misfit, effects, self.rng)
         ratio = new.slope / old.slope
         shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[
             cells.lines[1]
@@ -140,8 +173,9 @@ class Chain:
         self.instrument = draw_noise(
             new, cells, self.fit() if moved else fit, misfit, self.rng
         )
-        if moved or (self.instrument.noise != old.noise).any():
-            self.y, self.noise = self.instrument.merge(cells)
+        refuted = not np.array_equal(new.wild, old.wild)
+        if moved or refuted or (self.instrument.noise != old.noise).any():
+            self.weigh()
 
 
 def rescale(

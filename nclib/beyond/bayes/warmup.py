@@ -4,10 +4,11 @@ import numpy as np
 
 from nclib.beyond.bayes import priors
 from nclib.beyond.bayes.calibration import first_look
-from nclib.beyond.bayes.cells import Cells, tail
+from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.factors import Side, regress, strengths
+from nclib.beyond.bayes.outliers import crowded, ordinary
 from nclib.beyond.bayes.priors import FLOOR
-from nclib.beyond.bayes.sampler import Chain
+from nclib.beyond.bayes.sampler import VAST, Chain
 from nclib.validate import Array
 
 FIRST_WIDTH, MAX_WIDTH = 3, 64  # factors: at first so few that a drift can claim its part
@@ -31,51 +32,60 @@ def warm_up(
     daring = priors.DARING if rough else 1
     width, spread = min(FIRST_WIDTH, most), daring * priors.LEVELS
     chain.U.factor = chain.V.factor = daring * priors.FACTOR
+    wary = True
     for done in range(STAGES):
         # The levels wait until the first stage is over, or they would hide a wild reading.
         before, chain.spread = chain.size + chain.drifting(), spread * (done > 0)
         align(chain)
         widen(chain, width)
         for _ in range(stage * (1 + bool(chain.drifts))):  # drifts mix slowly
-            chain.sweep(exact=False)
+            chain.sweep(exact=False, wary=wary)
         grow = width < most and (not done or width < in_use(chain) + SPARE)
         noise = chain.instrument.noise.min()
-        if not (done and grow):
-            chain.inspect(last=False)
         if grow:
             width = min(width + max(FIRST_WIDTH, width // 2), most)
         elif done and chain.size + chain.drifting() + noise > SETTLED * (before + noise):
-            break
-    if not rough:  # the columns' effects have had their chance to grow
-        chain.V.effect = priors.EFFECT
-    align(chain)
-    for _ in range(stage):
-        chain.sweep(exact=False)
-    if len(chain.instrument.wild):
-        chain.inspect(last=True)
+            if not wary:
+                break
+            chain.inspect()
+            wary = False
+            if not rough:  # the columns' effects have had their chance to grow
+                chain.V.effect = priors.EFFECT
+    if chain.far.any() or wary:
+        chain.inspect()
     return chain, done + 1 < STAGES
 
 
 def start(cells: Cells, rng: np.random.Generator) -> Chain:
-    """No factors yet: the columns' means, and their scales by empirical Bayes."""
-    (m, n), j, instrument = cells.size, cells.index[1], first_look(cells)
-    y, noise = instrument.merge(cells)
-    weights = np.where(noise < 1 / FLOOR, 1.0, 0.0)
+    """No factors yet: the columns' means, and their scales by empirical Bayes.
+
+    A value far from all the others has no part in them, unless most of its column is as
+    far. A row that is mostly so gets a scale of its own.
+    """
+    (m, n), (i, j) = cells.size, cells.index
+    U, V = (Side(np.zeros((len(x), 0)), x, np.ones(len(x))) for x in cells.lines)
+    levels, far = [np.ones(m), np.ones(n)], np.zeros(len(i), bool)
+    chain = Chain(cells, rng, U, V, 1.0, levels, first_look(cells), far)
+    y, believed = chain.y, chain.noise < VAST
+    far[believed] = ~ordinary(y[believed])
+    far &= ~crowded(far, j)
+    weights = 1.0 * (believed & ~far)
     totals = np.bincount(j, weights) + FLOOR
     means, freedom = np.bincount(j, weights * y) / totals, np.maximum(totals - 1, FLOOR)
     squares = np.bincount(j, weights * (y - means[j]) ** 2)
-    logs = np.log(squares / freedom + instrument.noise.min())
+    logs = np.log(squares / freedom + chain.instrument.noise.min())
     usual = np.average(logs, weights=freedom) if totals.max() >= 2 else 0.0
     chance = 2 / freedom + 4 / freedom**2  # about the variance of the log of a variance
     spread = np.average((logs - usual) ** 2 - chance, weights=chance**-2) - priors.ALIKE
-    scale = np.exp((logs - usual) * max(spread, 0) / (max(spread, 0) + chance))
-    U = Side(np.zeros((m, 0)), cells.lines[0], np.ones(m))
-    V = Side(means[:, None], cells.lines[1], scale)
-    chain = Chain(cells, rng, U, V, np.exp(usual), [np.ones(m), np.ones(n)], instrument)
+    V.scale = np.exp((logs - usual) * max(spread, 0) / (max(spread, 0) + chance))
+    V.X = V.mean = means[:, None]
+    z, chain.size = (y - means[j]) / V.scale[j] ** 0.5, np.exp(usual)
+    for row in np.unique(i[crowded(far, i)]):
+        U.scale[row] = max(1, np.median(z[i == row] ** 2) / chain.size)
+    chain.weigh()
     for axis in (0, 1) if np.prod(cells.shape) <= MAX_DRIFT else ():
         whole = len(y) > WHOLE * cells.shape[axis] * cells.size[1 - axis]
-        z = (y - means[j]) * weights / scale[j] ** 0.5
-        if not whole and ordered(cells, z, axis, rng):
+        if not whole and ordered(cells, z * weights, axis, rng):
             chain.drifts[axis] = FIRST_DRIFT * chain.size, np.zeros(cells.shape)
     return chain
 
@@ -111,9 +121,8 @@ def widen(chain: Chain, width: int) -> None:
     if width == U.X.shape[1]:
         return
     z = (chain.y - chain.fit()) / np.sqrt(chain.noise + chain.misfit())
-    limit = tail(np.abs(z))[0]  # or one wild reading would get a factor of its own
     # The fullest columns lead, since they show the rows' factors best.
-    Z = cells.tiled(np.clip(z, -limit, limit) * (np.bincount(j) / len(U.X))[j])
+    Z = cells.tiled(z.clip(-priors.WARY, priors.WARY) * (np.bincount(j) / len(U.X))[j])
     L, R = (chain.rng.standard_normal((size, width - U.X.shape[1])) for size in cells.size)
     for _ in range(POWERS):
         L = np.linalg.qr(cells.times(Z, cells.times(Z, L, 1), 0) + FLOOR * L)[0]
@@ -126,5 +135,6 @@ def in_use(chain: Chain) -> int:
     (m, n), U, V = chain.cells.size, chain.U.X, chain.V
     scales = V.scale[chain.cells.index[1]]
     precision = np.sum(1 / ((chain.noise + chain.misfit()) / scales + chain.drifting()))
-    found = strengths(U - U.mean(axis=0), V.X[:, 1:] / V.scale[:, None] ** 0.5)
+    U = U - np.average(U, 0, 1 / chain.U.scale)
+    found = strengths(U / chain.U.scale[:, None] ** 0.5, V.X[:, 1:] / V.scale[:, None] ** 0.5)
     return int(np.sum(found > max((m**0.5 + n**0.5) ** 2 / precision, FAINT * chain.size)))

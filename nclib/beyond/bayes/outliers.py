@@ -1,0 +1,94 @@
+"""What counts as far out: one limit, which a few values in a hundred cannot move.
+
+The median and a high quantile of some distances each give a standard deviation, s50 and
+s90, which are equal for a Gaussian. The limit is  CHANCE s90 (s90 / s50)^TAIL,  so a tail
+that is heavy all the way down, as real misfit's is, is followed further out.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from nclib.beyond.bayes.priors import CHANCE, FLOOR, HEAVY, RARE, TAIL
+from nclib.validate import Array
+
+SAMPLE = 300_000  # readings: enough to learn whatever the lines have in common
+ENOUGH = 8  # distances, to show how far chance reaches
+CROWD = 4  # the fewest far-out cells that can be a line's own nature
+
+
+def some(x: Array) -> Array:
+    """At most ``SAMPLE`` of ``x``, evenly spaced."""
+    return x[:: 1 + len(x) // SAMPLE]
+
+
+def deviation(distances: Array, level: float = 0.5) -> float:
+    """The standard deviation of the Gaussian that has this quantile of the distances."""
+    place = int(level * (len(distances) - 1))
+    found = np.partition(distances, place)[place]
+    return float(found / NormalDist().inv_cdf((1 + level) / 2))
+
+
+def reach(distances: Array) -> float:
+    """The limit; or 0, if the distances are too few. Fewer have a lower high quantile."""
+    if len(distances) < ENOUGH:
+        return 0.0
+    distances = some(distances)
+    high = deviation(distances, 0.9 - 0.5 / len(distances) ** 0.5)
+    middle = max(deviation(distances), high / HEAVY)
+    return CHANCE * high * max(1, high / middle) ** TAIL if high else 0.0
+
+
+def ordinary(values: Array) -> Array:
+    """Flags for the values that are not far from their median."""
+    distances = np.abs(values - np.median(some(values)))
+    return distances <= (reach(distances) or np.inf)
+
+
+def units(values: Array) -> tuple[float, float]:
+    """The mean and the standard deviation of the ordinary values."""
+    values = some(values)[ordinary(some(values))]
+    low, width = values.min(), np.ptp(values) or 1.0  # divided out, lest squares overflow
+    x = (values - low) / width
+    return float(low + width * x.mean()), float(width * x.std())
+
+
+def crowded(far: Array, line: Array) -> Array:
+    """For each cell, whether most of its ``line`` is ``far``: then the line is what differs."""
+    count = np.bincount(line, far)
+    return ((count >= CROWD) & (2 * count > np.bincount(line)))[line]
+
+
+def patterned(far: Array, index: tuple[Array, Array], smooth: list[int]) -> Array:
+    """Flags for the ``far`` cells that are a pattern of the matrix, and no exceptions.
+
+    They fill a line; or gather in both their row and their column, as a block does; or in
+    many lines lie side by side along a ``smooth`` axis, as a ridge does.
+    """
+    (i, j), share = index, far.mean()
+    found = surprising(far, i, share) & surprising(far, j, share)
+    found |= crowded(far, i) | crowded(far, j)
+    for axis in smooth:
+        line = index[1 - axis]
+        order = np.lexsort((index[axis], line))
+        starts = np.flatnonzero(far[order[:-1]] & (np.diff(line[order]) == 0))
+        first, second = order[starts], order[starts + 1]
+        joined = far[second]
+        many = len(np.unique(line[first[joined]])) >= CROWD
+        if many and surprising(joined, 0 * first, share)[0]:
+            found[first[joined]] = found[second[joined]] = True
+    return found
+
+
+def surprising(flags: Array, group: Array, chance: Array | float) -> Array:
+    """For each item, whether more of its ``group`` have ``flags`` than ``chance`` explains.
+
+    By Chernoff's bound, a share q of n has a chance of at most exp(-n KL(q, p)).
+    """
+    n = np.bincount(group) + FLOOR
+    q, p = (
+        np.clip(np.bincount(group, x) / n, FLOOR, 1 - FLOOR)
+        for x in np.broadcast_arrays(flags, chance)
+    )
+    divergence = q * np.log(q / p) + (1 - q) * np.log((1 - q) / (1 - p))
+    return ((q > p) & (n * divergence > -np.log(RARE)))[group]
