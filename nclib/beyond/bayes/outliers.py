@@ -59,7 +59,7 @@ def crowded(far: Array, line: Array) -> Array:
     return ((count >= CROWD) & (2 * count > np.bincount(line)))[line]
 
 
-def patterned(far: Array, index: tuple[Array, Array], smooth: list[int]) -> Array:
+def patterned(far: Array, scores: Array, index: tuple[Array, Array], smooth: list[int]) -> Array:
     """Flags for the ``far`` cells that are a pattern of the matrix, and no exceptions.
 
     They fill a line; or gather in both their row and their column, as a block does; or in
@@ -76,7 +76,7 @@ def patterned(far: Array, index: tuple[Array, Array], smooth: list[int]) -> Arra
         joined = far[second]
         many = len(np.unique(line[first[joined]])) >= CROWD
         if many and surprising(joined, 0 * first, share)[0]:
-            found[first[joined]] = found[second[joined]] = True
+            found |= scores <= np.minimum(scores[first], scores[second])[joined].max() * 2
     return found
 
 

@@ -142,7 +142,7 @@ class Chain:
         limits = [max(CHANCE, reach(scores[kind])) for kind in (rough, ~rough)]
         far = scores > np.where(rough, *limits)
         if far.any():
-            far &= ~patterned(far, cells.index, list(self.drifts))
+            far &= ~patterned(far, scores, cells.index, list(self.drifts))
         self.far, self.noise = far, np.where(far, VAST, self.own_noise)
 
     def _draw_drifts(self, weights: Array) -> None:

@@ -28,11 +28,26 @@ def warm_up(
     cells: Cells, stage: int, rough: bool, rng: np.random.Generator
 ) -> tuple[Chain, bool]:
     """A chain that has run in stages of so many sweeps, and whether it has settled."""
-    chain, most = start(cells, rng), min(MAX_WIDTH, *cells.size)
+    first, settled = _grow(start(cells, rng), stage, rough, True)
+    first.inspect()
+    chain = first
+    if first.drifts:
+        chain, settled = _grow(start(cells, rng, first.far), stage, rough, False)
+    if not rough:  # the columns' effects have had their chance to grow
+        chain.V.effect = priors.EFFECT
+    align(chain)
+    for _ in range(stage):
+        chain.sweep(exact=False)
+    if chain.far.any():
+        chain.inspect()
+    return chain, settled
+
+
+def _grow(chain: Chain, stage: int, rough: bool, wary: bool) -> tuple[Chain, bool]:
+    most = min(MAX_WIDTH, *chain.cells.size)
     daring = priors.DARING if rough else 1
     width, spread = min(FIRST_WIDTH, most), daring * priors.LEVELS
     chain.U.factor = chain.V.factor = daring * priors.FACTOR
-    wary = True
     for done in range(STAGES):
         # The levels wait until the first stage is over, or they would hide a wild reading.
         before, chain.spread = chain.size + chain.drifting(), spread * (done > 0)
@@ -40,23 +55,15 @@ def warm_up(
         widen(chain, width)
         for _ in range(stage * (1 + bool(chain.drifts))):  # drifts mix slowly
             chain.sweep(exact=False, wary=wary)
-        grow = width < most and (not done or width < in_use(chain) + SPARE)
         noise = chain.instrument.noise.min()
-        if grow:
+        if width < most and (not done or width < in_use(chain) + SPARE):
             width = min(width + max(FIRST_WIDTH, width // 2), most)
         elif done and chain.size + chain.drifting() + noise > SETTLED * (before + noise):
-            if not wary:
-                break
-            chain.inspect()
-            wary = False
-            if not rough:  # the columns' effects have had their chance to grow
-                chain.V.effect = priors.EFFECT
-    if chain.far.any() or wary:
-        chain.inspect()
-    return chain, done + 1 < STAGES
+            return chain, True
+    return chain, False
 
 
-def start(cells: Cells, rng: np.random.Generator) -> Chain:
+def start(cells: Cells, rng: np.random.Generator, known: Array | None = None) -> Chain:
     """No factors yet: the columns' means, and their scales by empirical Bayes.
 
     A value far from all the others has no part in them, unless most of its column is as
@@ -69,6 +76,8 @@ def start(cells: Cells, rng: np.random.Generator) -> Chain:
     y, believed = chain.y, chain.noise < VAST
     far[believed] = ~ordinary(y[believed])
     far &= ~crowded(far, j)
+    if known is not None:
+        far[:] = known
     weights = 1.0 * (believed & ~far)
     totals = np.bincount(j, weights) + FLOOR
     means, freedom = np.bincount(j, weights * y) / totals, np.maximum(totals - 1, FLOOR)
