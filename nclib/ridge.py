@@ -12,6 +12,7 @@ from nclib import validate
 from nclib.validate import Array
 
 Ridge = str | float | ArrayLike
+EPS = np.finfo(float).eps
 
 
 def check_ridge(ridge: Ridge) -> Array | None:
@@ -42,7 +43,7 @@ def regress(
     With a single row there is nothing to compare, and the ridge nearest ``noise`` is taken.
     """
     path = RidgePath(W, Y)
-    ridges = path.grid() if ridges is None else ridges
+    ridges = path.grid(noise) if ridges is None else ridges
     if len(ridges) == 1 or len(W) == 1:
         scores = np.abs(ridges - noise)
     else:
@@ -56,7 +57,7 @@ class RidgePath:
 
     def __init__(self, W: Array, Y: Array):
         U, sigma, Vt = np.linalg.svd(W, full_matrices=False)
-        keep = sigma > sigma[0] * max(W.shape) * np.finfo(float).eps
+        keep = sigma > sigma[0] * max(W.shape) * EPS
         self.U, self.sigma, self.Vt = U[:, keep], sigma[keep], Vt[keep]
         self.Y, self.B = Y, self.U.T @ Y
 
@@ -64,10 +65,15 @@ class RidgePath:
         """The coefficients ``X``; of least norm if ``ridge`` is 0."""
         return (self.Vt.T * (self.sigma / (self.sigma**2 + ridge))) @ self.B
 
-    def grid(self) -> Array:
-        """200 candidates that follow the scale of ``W``."""
-        largest = self.sigma[0] ** 2 if self.sigma.size else 1.0
-        return np.geomspace(1e-10, 1.0, 200) * largest
+    def grid(self, noise: float) -> Array:
+        """200 candidates, from ``sigma[0]^2`` down through ten decades or more.
+
+        A baseline inflates ``sigma[0]`` alone, so they go on until they are small beside
+        every ``sigma^2`` and beside the ``noise``, or are lost in rounding.
+        """
+        sigma = self.sigma if self.sigma.size else np.ones(1)
+        small = 0.01 * min(sigma[-1] ** 2, noise) / sigma[0] ** 2
+        return np.geomspace(np.clip(small, EPS**2, 1e-10), 1.0, 200) * sigma[0] ** 2
 
     def leave_one_out(self, ridges: Array, W_test: Array | None = None) -> Array:
         """For each ridge, the summed squared error of predicting each row from the others.
@@ -86,8 +92,8 @@ class RidgePath:
             outside = np.maximum(1 - np.sum(U**2, axis=1), 0)
             norms, cross = np.sum(Y_out**2, axis=1), Y_out @ B.T
         free = outside + shrink @ (U**2).T  # 1 - (hat matrix)[i, i], by ridge and row
-        gain = sigma / (sigma**2 + ridges[:, None])
-        shift = None if W_test is None else W_test @ self.Vt.T - U * sigma
+        gain = sigma**2 / (sigma**2 + ridges[:, None])
+        shift = None if W_test is None else W_test @ self.Vt.T / sigma - U
         a = (1 if shift is None else 1 + gain @ (shift * U).T) / free
         errors = a**2 @ norms + 2 * np.sum(a**2 @ (U * cross) * shrink, axis=1)
         if shift is not None:
