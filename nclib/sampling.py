@@ -29,12 +29,13 @@ def patched(block: Array) -> Array:
     """
     dead = np.isnan(block)
     if dead.any():
-        centre = block[~dead].mean() if not dead.all() else 0.0
-        deviations = np.where(dead, 0.0, block - centre)
-        rows, columns = (
-            deviations.sum(axis) / np.maximum(np.sum(~dead, axis), 1) for axis in (1, 0)
-        )
-        block[dead] = (centre + rows[:, None] + columns)[dead]
+        residuals, effects = np.where(dead, 0.0, block), np.zeros(block.shape)
+        for axis in (None, *[1, 0] * 30):  # until neither effect holds any of the other
+            count = np.maximum(np.sum(~dead, axis, keepdims=True), 1)
+            step = residuals.sum(axis, keepdims=True) / count
+            effects += step
+            residuals -= step * ~dead
+        block[dead] = effects[dead]
     return block
 
 
