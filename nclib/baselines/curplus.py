@@ -6,17 +6,20 @@ estimate is  U core V',  where for the entries y at the cells (i, j),
     core = argmin sum (y - U[i] core V[j]')^2 + ridge |core|^2.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nclib import validate
 from nclib.completion import Completion
 from nclib.model import affordable
 from nclib.oracle import BudgetError, Oracle, named
+from nclib.ridge import EPS
 from nclib.sampling import buy_entries, entries_left, funds, patched
 from nclib.validate import Array, Seed
 
 RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 32, 40)
-RIDGES = np.geomspace(1e-12, 1, 60)  # relative to the Gram matrix's largest eigenvalue
+RIDGES = np.geomspace(1e-6, 1e6, 60)  # relative to the variance that no core explains
 
 
 def cur_plus(
@@ -72,17 +75,24 @@ def cur_plus(
     U, V = _leading(C, ranks[-1]), _leading(R.T, ranks[-1])
     grams, moments = _by_column(U, i, j, y, n)
     moment = moments.T @ V
+
+    def residuals(core: Array) -> Array:
+        k = len(core)
+        return y - np.einsum("ek,ek->e", (U[:, :k] @ core).take(i, 0), V[:, :k].take(j, 0))
+
     score, ridge, k, gram = np.inf, 0.0, 0, np.empty(0)
+    rounding = np.mean((1e-12 * y) ** 2)  # exact instruments still need a ridge above 0
+    noise = model.sigma_e**2 + model.sigma_c**2 + rounding or 1.0
     for size in ranks:
         if k and size > 1.5 * k + 2:
             break  # well past the best rank so far
         candidate = _gram(grams[:, :size, :size], V[:, :size])
-        fit = _ridge_by_gcv(candidate, moment[:size, :size], y)
+        fit = _ridge_by_gcv(candidate, moment[:size, :size], residuals, noise)
         if fit[0] < 0.985 * score:  # a larger core must earn its place
             (score, ridge), k, gram = fit, size, candidate
-    core = np.linalg.solve(gram + ridge * np.eye(k * k), moment[:k, :k].ravel())
+    core = _solve(gram, moment[:k, :k], ridge)[0]
     chosen = {"d": d, "rank": k, "ridge": ridge}
-    return named(oracle, Completion(U[:, :k] @ core.reshape(k, k), V[:, :k].T, chosen))
+    return named(oracle, Completion(U[:, :k] @ core, V[:, :k].T, chosen))
 
 
 def _leading(C: Array, k: int) -> Array:
@@ -91,9 +101,8 @@ def _leading(C: Array, k: int) -> Array:
     With that scaling a matrix's own core is about the identity, so one ridge suits every
     entry of it.
     """
-    squares, W = np.linalg.eigh(C.T @ C)
-    squares = np.maximum(squares[::-1][:k], 1e-14 * squares[-1] or 1.0)
-    return C @ (W[:, ::-1][:, :k] / squares**0.25)
+    _, sigma, Wt = np.linalg.svd(np.linalg.qr(C, mode="r"), full_matrices=False)
+    return C @ (Wt[:k].T / np.sqrt(np.maximum(sigma[:k], EPS * sigma[0] or 1.0)))
 
 
 def _by_column(U: Array, i: Array, j: Array, y: Array, n: int) -> tuple[Array, Array]:
@@ -114,30 +123,57 @@ def _gram(column_grams: Array, V: Array) -> Array:
     return gram.transpose(0, 2, 1, 3).reshape(k * k, k * k)
 
 
-def _ridge_by_gcv(gram: Array, moment: Array, y: Array) -> tuple[float, float]:
+def _solve(gram: Array, moment: Array, ridge: float) -> tuple[Array, Array]:
+    """The core for one ridge, and the Cholesky factor of ``gram + ridge I``.
+
+    That factor is accurate however much the directions differ in size.
+    """
+    from scipy.linalg import cho_solve, cholesky
+
+    rounding = 4 * len(gram) * EPS * gram.diagonal()
+    factor = cholesky(gram + np.diag(ridge + rounding), lower=True)
+    return cho_solve((factor, True), moment.ravel()).reshape(moment.shape), factor
+
+
+def _ridge_by_gcv(
+    gram: Array, moment: Array, residuals: Callable[[Array], Array], noise: float
+) -> tuple[float, float]:
     """The best generalised cross-validation score, and its ridge.
 
-    The score is  |residual|^2 / (len(y) - trace of the hat matrix)^2,  after Golub, Heath
-    and Wahba (1979). One rotation makes the Gram matrix tridiagonal and turns ``moment``
-    on to the first axis. Every ridge then takes linear time, and no eigenvector is needed.
+    The score is  |residuals|^2 / (their number - trace of the hat matrix)^2,  after Golub,
+    Heath and Wahba (1979). A baseline would drown the small eigenvalues of ``gram``, so
+    each ridge's core x is found from the core x0 of the least ridge, and from
+    M = least (gram + least I)^-1,  whose eigenvalues w are at most 1:
+
+        (I + t M) x = x0,    where  t = ridge / least - 1;
+        |residuals(x)|^2 = |residuals(x0)|^2 + (x0 - x)' (least x0 + ridge x);
+        trace = sum (1 - w) / (1 + t w).
+
+    One rotation makes M tridiagonal and turns x0 on to the first axis. Every ridge then
+    takes linear time, and no eigenvector is needed.
     """
     from scipy.linalg import eigvalsh_tridiagonal
-    from scipy.linalg.lapack import dptsv, dsytrd
+    from scipy.linalg.lapack import dpotri, dptsv, dsytrd
 
-    size = moment.size
+    plain = _solve(gram, moment, RIDGES[0] * noise)[0]  # all but least squares
+    unexplained = residuals(plain)
+    ridges = RIDGES[:, None] * (noise + np.mean(unexplained**2))
+    least, size = ridges[0, 0], moment.size
+    core, factor = _solve(gram, moment, least)
     bordered = np.zeros((size + 1, size + 1), order="F")
-    bordered[1:, 0], bordered[1:, 1:] = moment.ravel(), gram.T
+    bordered[1:, 0], bordered[1:, 1:] = core.ravel(), least * dpotri(factor, lower=1)[0]
     _, diagonal, off, *_ = dsytrd(bordered, lower=1, lwork=64 * size + 64, overwrite_a=1)
     diagonal, length, off = diagonal[1:], off[0], off[1:]
     w = np.maximum(eigvalsh_tridiagonal(diagonal, off, lapack_driver="sterf"), 0)
-    ridges = RIDGES[:, None] * (w[-1] or 1.0)
 
     # The systems of all the ridges, end to end, are one tridiagonal system.
-    b = np.tile(np.r_[length, 0 * off], len(ridges))
-    links = np.tile(np.r_[off, 0], len(ridges))[:-1]
-    x = dptsv((diagonal + ridges).ravel(), links, b)[2].reshape(len(ridges), size)
-    residual = y @ y - length * x[:, 0] - np.sum(ridges * x**2, axis=1)
-    freedom = len(y) - np.sum(w / (w + ridges), axis=1)
-    scores = np.maximum(residual, 0) / np.maximum(freedom, 1e-9) ** 2
+    t, x0 = ridges / least - 1, np.r_[length, 0 * off]
+    links = (t * np.r_[off, 0]).ravel()[:-1]
+    x = dptsv((1 + t * diagonal).ravel(), links, np.tile(x0, len(t)))[2].reshape(-1, size)
+    step = (core - plain).ravel()
+    squares = unexplained @ unexplained + step @ gram @ step  # for x0
+    squares += np.vecdot(x0 - x, least * x0 + ridges * x)
+    freedom = len(unexplained) - np.sum((1 - w) / (1 + t * w), axis=1)
+    scores = np.maximum(squares, 0) / np.maximum(freedom, 1e-9) ** 2
     best = np.argmin(scores)
     return float(scores[best]), float(ridges[best, 0])

@@ -10,10 +10,11 @@ from numpy.testing import assert_allclose
 import nclib
 from nclib.baselines import curplus
 from nclib.ridge import RidgePath
-from nclib.sampling import shrunk_leverage
+from nclib.sampling import patched, shrunk_leverage
 
 MODEL = nclib.TwoCostModel(1, 4, 0.1, 0.4)
 RIDGES = np.geomspace(1e-2, 1e3, 16)
+METHODS = [nclib.noisy_cur, nclib.noisy_cur_uniform, nclib.cur_plus]
 
 
 def ridge(W, Y, penalty):
@@ -98,14 +99,41 @@ def test_shrunk_leverage_is_the_diagonal_of_the_projector(rank):
     assert_allclose(shrunk_leverage(C), expected)
 
 
-@pytest.mark.parametrize(
-    "method", [nclib.noisy_cur, nclib.noisy_cur_uniform, nclib.cur_plus]
-)
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("shape", [(60, 30), (30, 60)])
 def test_recovery_is_exact_without_noise(method, shape):
     A = nclib.datasets.synthetic(shape=shape, rank=3, rng=0)
     fit = method(nclib.Oracle(A, nclib.TwoCostModel(1, 4, 0, 0), 700), 10, rng=0)
     assert fit.squared_error(A) < 1e-8 * np.sum(A**2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("levels", [(1, 1), (1, 60), (80, 1)])
+@pytest.mark.parametrize("seed", range(4))
+def test_neither_a_baseline_nor_the_unit_matters(method, levels, seed):
+    rng = np.random.default_rng(seed)
+    signal = rng.normal(size=(80, 2)) @ rng.normal(size=(2, 60))
+    baseline = rng.uniform(0.5, 2, levels)
+
+    def error(height, unit):
+        A = unit * (signal + height * baseline)
+        model = nclib.TwoCostModel(1, 16, 0.01 * unit, 0.01 * unit)
+        fit = method(nclib.Oracle(A, model, 1200, rng=seed), 16, rng=seed + 1)
+        squared = fit.squared_error(A)
+        assert fit.squared_error((A, np.eye(60))) == pytest.approx(squared, 1e-3, abs=0)
+        return np.sqrt(squared / A.size) / unit
+
+    modest = error(10, 1)
+    assert modest < 0.03
+    for height in 0, 1e3, 1e5, 1e7, 1e9:
+        assert error(height, 10 ** rng.uniform(-120, 120)) < 1.3 * modest
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_baseline_does_not_leak_into_the_stand_in_for_a_dead_value(seed):
+    rng = np.random.default_rng(seed)
+    A = 1e9 * (rng.normal(size=(30, 1)) + rng.normal(size=12))
+    assert_allclose(patched(np.where(rng.random(A.shape) < 0.2, np.nan, A)), A, 0, 1e-3)
 
 
 def test_the_core_of_cur_plus_is_ridge_regression_on_the_full_design():
@@ -117,7 +145,7 @@ def test_the_core_of_cur_plus_is_ridge_regression_on_the_full_design():
     gram, moment = curplus._gram(grams, V), moments.T @ V
     assert_allclose(gram, design.T @ design)
     assert_allclose(moment.ravel(), design.T @ y)
-    score, x = curplus._ridge_by_gcv(gram, moment, y)
+    score, x = curplus._ridge_by_gcv(gram, moment, lambda X: y - design @ X.ravel(), 0.01)
     hat = design @ ridge(design, np.eye(40), x)
     assert score == pytest.approx(np.sum((y - hat @ y) ** 2) / (40 - np.trace(hat)) ** 2)
 
