@@ -7,7 +7,7 @@ import numpy as np
 
 from nclib import storage
 from nclib.datasets.fetch import Source, fetch
-from nclib.datasets.impute import fill_missing
+from nclib.datasets.impute import iterative_svd
 from nclib.validate import Array
 
 JESTER = Source(
@@ -54,7 +54,7 @@ def jester() -> Array:
 
 
 def movielens() -> Array:
-    """MovieLens 100K as 1682 movies by 943 users, completed by :func:`fill_missing`.
+    """MovieLens 100K as 1682 movies by 943 users, completed by rank-10 iterative SVD.
 
     Collected by the GroupLens Research Project at the University of Minnesota: for
     research use, with credit, and not to be redistributed. Found as for :func:`jester`.
@@ -70,6 +70,6 @@ def movielens() -> Array:
         user, movie, rating, _ = np.loadtxt(io.BytesIO(content), dtype=int, unpack=True)
         ratings = np.full((movie.max(), user.max()), np.nan)
         ratings[movie - 1, user - 1] = rating
-        return fill_missing(ratings, rank=10)
+        return iterative_svd(ratings, rank=10, rounds=100)
 
     return storage.remembered(MOVIELENS.sha256, parse)

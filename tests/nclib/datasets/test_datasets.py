@@ -13,6 +13,7 @@ import pytest
 from nclib import datasets
 from nclib.datasets import fetch as fetching
 from nclib.datasets.fetch import DataUnavailable, Source, fetch
+from nclib.datasets.impute import iterative_svd
 from nclib.experiments import paper_setting
 from nclib.storage import cache_dir
 
@@ -161,5 +162,6 @@ def test_filling_agrees_with_plain_iterative_svd():
     for _ in range(100):
         U, sigma, Vt = np.linalg.svd(plain)
         plain[holes] = ((U[:, :3] * sigma[:3]) @ Vt[:3])[holes]
-    filled = datasets.fill_missing(np.where(holes, np.nan, A), rank=3)
-    np.testing.assert_allclose(filled, plain, atol=1e-4)
+    raw = np.where(holes, np.nan, A)
+    for filled in iterative_svd(raw, 3, 100), datasets.fill_missing(raw, rank=3):
+        np.testing.assert_allclose(filled, plain, atol=1e-4)
