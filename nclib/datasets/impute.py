@@ -4,6 +4,7 @@ Iterative SVD repeats  Z <- A where that is known, and elsewhere Z's best rank-r
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 from nclib import validate
 from nclib.validate import Array, Seed
 
+OFF = 12.0
+EXCEPTIONS = 0.1  # of the rows. So few far-off ones have no say in the others' fills.
 FOLDS = 5
 FAR = 3.0  # a row is far off if it is this many typical deviations from the medians
 POOL = 50  # the whole table's held-out error counts as that of this many cells
@@ -52,11 +55,44 @@ def fill_missing(
     rounds, known = validate.integer("rounds", rounds, 1), ~np.isnan(A)
     if known.all():
         return A.copy()
-    if rank is not None:
-        return np.where(known, A, _in_any_units(A, rank, rounds, rng))
-    from nclib.beyond.bayes.filling import fill
+    if rank is None:
+        from nclib.beyond.bayes.filling import fill
+    else:
+        fill = partial(_in_any_units, rank=rank, rounds=rounds)
+    rng, (shift, multiple) = np.random.default_rng(rng), _far_rows(A)
+    near, far = (A - shift) / multiple, (shift != 0) | (multiple != 1)
+    far &= far.sum() <= max(2, EXCEPTIONS * len(A)) and not far.all()
+    filled = np.zeros(A.shape)
+    for rows, table in (~far, np.where(far, np.nan, near)), (far, near):
+        if np.any(rows & ~known):
+            filled = np.where(rows, shift + multiple * fill(table, rng), filled)
+    return np.where(known, A, filled)
 
-    return fill(A, known, rng)
+
+def _far_rows(A: Array) -> tuple[Array, Array]:
+    """For each row, the shift or the multiple that brings it back among the others.
+
+    They are 0 and 1 unless most of its values are ``OFF`` median deviations from their
+    columns' medians. A row that no shift brings back, such as one of totals, is a multiple.
+    """
+    known = ~np.isnan(A)
+    shift, multiple = np.zeros((len(A), 1)), np.ones((len(A), 1))
+    middle, spread = np.zeros((2, A.shape[1]))
+    for j in np.flatnonzero(known.sum(axis=0) >= 3):
+        middle[j] = np.median(A[known[:, j], j])
+        distances = np.abs(A[known[:, j], j] - middle[j])
+        spread[j] = np.median(np.sort(distances)[1:])
+    known &= spread > 0
+    out = np.sum(known & (np.abs(A - middle) > OFF * spread), axis=1)
+    for i in np.flatnonzero(out > np.maximum(1, known.sum(axis=1) / 2)):
+        x, c, s = (y[known[i]] for y in (A[i], middle, spread))
+        gap = np.median(x - c)
+        if np.all(np.abs(x - c - gap) < OFF / 2 * s):
+            shift[i] = gap
+        else:
+            size = np.linalg.norm(x / s) / np.linalg.norm(np.hypot(c / s, 1.5))
+            multiple[i] = np.copysign(size, (x / s) @ (c / s))
+    return shift, multiple
 
 
 def iterative_svd(A: Array, rank: int, rounds: int) -> Array:
@@ -84,7 +120,7 @@ def _leading(Z: Array, rank: int, Vt: Array | None) -> tuple[Array, Array, Array
     return Q @ U[:, :rank], sigma[:rank], Vt
 
 
-def _in_any_units(A: Array, rank: int, rounds: int, rng: Seed) -> Array:
+def _in_any_units(A: Array, rng: Seed, rank: int, rounds: int) -> Array:
     """A fit of ``A`` through  Z = (A - centre) / spread,  which has no units or origins."""
     empty = np.isnan(A).all(axis=0)
     centre = np.nanmedian(np.where(empty, 0, A), axis=0)

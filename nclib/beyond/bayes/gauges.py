@@ -13,9 +13,9 @@ from nclib.validate import Array
 
 FEW = 4  # a column with fewer values cannot show a unit of its own
 ALIKE = 3.0, 100.0  # how much narrower than the table's its columns are; and such a one is
-SMOOTH = 0.6  # of the error of interpolation, in a smooth table and in it shuffled
+SMOOTH = 0.7  # of the error of interpolation, in a smooth table and in it shuffled
 ROUNDS = 20  # of matching each column to its neighbours
-JUMP = 1.5, 1.0  # between neighbours: a ratio of units, and a change of origin in units
+JUMP = 2.0, 2.0  # between neighbours: a ratio of units, and a change of origin in units
 
 
 def gauges(A: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -24,8 +24,11 @@ def gauges(A: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     varied = unit > 0
     Z = (A[:, varied] - origin[varied]) / unit[varied]
     Z[np.abs(Z) > CHANCE] = np.nan
-    if varied.sum() >= FEW and _miss(Z) < SMOOTH * _miss(rng.permutation(Z, axis=1)):
-        shift, stretch = _matched(Z)
+    if varied.sum() < FEW:
+        return origin, unit
+    shift, stretch, miss = _matched(Z)
+    shuffled = _matched(rng.permutation(Z, axis=1))[2]
+    if miss < SMOOTH * shuffled:
         matched = origin[varied] + unit[varied] * shift, unit[varied] * stretch
         origin[varied], unit[varied] = _joined(*matched)
     return origin, unit
@@ -55,12 +58,7 @@ def _between(Z: Array) -> tuple[Array, Array]:
     return np.divide(guesses, weights, out=guesses, where=weights > 0), weights
 
 
-def _miss(Z: Array) -> float:
-    guesses, weights = _between(Z)
-    return float(np.abs(Z - guesses)[weights > 0].sum())
-
-
-def _matched(Z: Array) -> tuple[Array, Array]:
+def _matched(Z: Array) -> tuple[Array, Array, float]:
     """The shift and the stretch that give each column the mean and the spread that its
     neighbours have in the same rows. Its own depend on which rows were seen."""
 
@@ -76,7 +74,8 @@ def _matched(Z: Array) -> tuple[Array, Array]:
         ratio = ((spread + 1e-9) / (their_spread + 1e-9)).clip(0.1, 10)
         shift = (shift + mean - ratio * their_mean) / 2
         stretch = (stretch + ratio) / 2
-    return shift, stretch
+    guesses = shift + stretch * _between((Z - shift) / stretch)[0]
+    return shift, stretch, np.nansum(weights * np.abs(Z - guesses))
 
 
 def _joined(origin: Array, unit: Array) -> tuple[Array, Array]:

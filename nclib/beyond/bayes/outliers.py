@@ -1,7 +1,7 @@
 """What counts as far out: one limit, which a few values in a hundred cannot move.
 
 The median and a high quantile of some distances each give a standard deviation, s50 and
-s90, which are equal for a Gaussian. The limit is  CHANCE s90 (s90 / s50)^TAIL,  so a tail
+s90, which are equal for a Gaussian. The limit is  CHANCE s90 (s90 / s50),  so a tail
 that is heavy all the way down, as real misfit's is, is followed further out.
 """
 
@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from nclib.beyond.bayes.priors import CHANCE, FLOOR, HEAVY, RARE, TAIL
+from nclib.beyond.bayes.priors import CHANCE, FLOOR, HEAVY, RARE
 from nclib.validate import Array
 
 SAMPLE = 300_000  # readings: enough to learn whatever the lines have in common
@@ -30,13 +30,13 @@ def deviation(distances: Array, level: float = 0.5) -> float:
 
 
 def reach(distances: Array) -> float:
-    """The limit; or 0, if the distances are too few. Fewer have a lower high quantile."""
+    """The limit, or 0 if it cannot be told. Fewer distances have a lower high quantile."""
     if len(distances) < ENOUGH:
         return 0.0
     distances = some(distances)
     high = deviation(distances, 0.9 - 0.5 / len(distances) ** 0.5)
     middle = max(deviation(distances), high / HEAVY)
-    return CHANCE * high * max(1, high / middle) ** TAIL if high else 0.0
+    return CHANCE * high * max(1, high / middle) if high else 0.0
 
 
 def ordinary(values: Array) -> Array:

@@ -53,7 +53,7 @@ GLARING = 4  # a variance this many times what it should be is not put down to c
 RARE = 0.01  # nor is anything less likely than this
 
 # A cell is far out past so many deviations, and further if the tail is heavy: see outliers.
-CHANCE, TAIL, HEAVY = 5.5, 1.0, 30.0
+CHANCE, HEAVY = 5.5, 30.0
 WARY = 3.0  # deviations. Until the far-out cells are known, none may stand further out.
 
 FLOOR = 1e-12  # the least variance, so that an exact reading has a finite weight
