@@ -1,12 +1,13 @@
-"""Names of rows and columns: finding them, and putting labelled values in their order.
+"""Names of rows and columns: comparing them, and putting labelled values in their order.
 
 Values are matched to rows and columns by their pandas labels. Labels that are no names,
 such as the default 0, 1, 2..., leave the values in their order. Ambiguous labels are
 refused. ``docs/measuring.md`` lists the cases.
 """
 
+import re
 import sys
-import warnings
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from numbers import Integral
@@ -27,17 +28,34 @@ class Names(list[str]):
     pandas_index: Any = None
 
 
-def checked(name: str, given: Iterable[Any] | None, size: int) -> Names | None:
+def checked(name: str, given: Iterable[Any] | None, size: int) -> list[str] | None:
     """``given`` as a list of ``size`` texts."""
     if given is None:
         return None
     names = Names([given] if isinstance(given, str) else map(str, given))
     if len(names) != size:
         raise ValueError(f"{name} has {len(names)} names: the matrix needs {size}")
-    names.pandas_index = (
-        given if is_pandas(given, "Index") else getattr(given, "pandas_index", None)
-    )
+    inherited = getattr(given, "pandas_index", None)
+    names.pandas_index = given if is_pandas(given, "Index") else inherited
     return names
+
+
+def safe(name: str) -> str:
+    """The name without the control characters that would make the file unreadable."""
+    return re.sub(r"[\0-\x08\x0b\x0c\x0e-\x1f]", " ", re.sub("\r\n?", "\n", name))
+
+
+def plain(name: str) -> str:
+    """What a person sees of a name: not its spacing, capitals or way of storing accents."""
+    words = unicodedata.normalize("NFKC", safe(name)).casefold().split()
+    return " ".join("".join(filter(str.isprintable, " ".join(words))).split())
+
+
+def alike(ours: list[str] | None, theirs: list[str] | None) -> bool:
+    """Whether two lists could name the same things."""
+    if not ours or not theirs:
+        return True
+    return all(a == b or plain(a) == plain(b) for a, b in zip(ours, theirs))
 
 
 def index(names: list[str] | None) -> Any:
@@ -131,19 +149,17 @@ class Axis(NamedTuple):
             if numbers != meant and sorted(numbers) == sorted(meant):
                 raise _shuffled(what, word)
         known = set(_keys(self.names or ()))
-        if lines is not None and known.isdisjoint(given):
-            return AS_GIVEN
         rising = bool(numbers) and numbers == sorted(numbers)
-        if rising and not any(x.isdigit() for x in known):
-            return AS_GIVEN  # such as the line numbers of a longer table
-        if not self.names:
-            warnings.warn(
-                f"{what} has labels, but there are no {word}_names to match them with, so "
-                f"its order is believed. Give {word}_names, or pass .to_numpy().",
-                stacklevel=4,
-            )
+        line_numbers = rising and not any(x.isdigit() for x in known)  # of a longer table
+        if line_numbers or (lines is not None and known.isdisjoint(given)):
             return AS_GIVEN
-        raise _mismatch(what, word, given, asked, known)
+        if not self.names:
+            raise ValueError(
+                f"{what} has labels, but there are no {word}_names to match them with. "
+                f"Give the matrix its {word}_names. {WAY_OUT}"
+            )
+        faults = _faults(word, given, asked, known)
+        raise ValueError(f"{what} does not match by name: {faults}. {WAY_OUT}")
 
 
 def axes(matrix: Any) -> tuple[Axis, Axis]:
@@ -154,27 +170,22 @@ def axes(matrix: Any) -> tuple[Axis, Axis]:
 
 def in_step(**vectors: Any) -> list[Any]:
     """The vectors, with each Series reordered to match the index of the first Series."""
-    first, result = None, []
-    for name, vector in vectors.items():
-        if is_pandas(vector, "Series") and first is None:
-            first = name, vector.index
-        elif is_pandas(vector, "Series") and first and not vector.index.equals(first[1]):
-            given, asked = _keys(vector.index), _keys(first[1])
-            default = _default(vector.index) or _default(first[1])
-            if sorted(given) == sorted(asked) and not default:
-                vector = vector.iloc[_matched(name, given, asked, range(len(asked)))]
-            elif sorted(given) == sorted(asked) or not (
-                default
-                or all(
-                    whole(x) and x.is_monotonic_increasing for x in (vector.index, first[1])
-                )
-            ):
-                raise ValueError(
-                    f"{first[0]} and {name} are Series with different indexes, so it is "
-                    f"not clear what goes with what. {WAY_OUT}"
-                )
-        result.append(vector)
-    return result
+    series = [name for name, vector in vectors.items() if is_pandas(vector, "Series")]
+    for name in series[1:]:
+        both = first, other = vectors[series[0]].index, vectors[name].index
+        given, asked = _keys(other), _keys(first)
+        same_labels = sorted(given) == sorted(asked)
+        default = any(map(_default, both))
+        rising = all(whole(x) and x.is_monotonic_increasing for x in both)
+        if same_labels and not default:
+            order = _matched(name, given, asked, range(len(asked)))
+            vectors[name] = vectors[name].iloc[order]
+        elif not other.equals(first) and (same_labels or not (default or rising)):
+            raise ValueError(
+                f"{series[0]} and {name} are Series with different indexes, so it is not "
+                f"clear what goes with what. {WAY_OUT}"
+            )
+    return list(vectors.values())
 
 
 def entry_order(
@@ -242,13 +253,11 @@ def _shuffled(what: str, word: str) -> ValueError:
     )
 
 
-def _mismatch(
-    what: str, word: str, given: list[str], asked: list[str], known: set[str]
-) -> ValueError:
+def _faults(word: str, given: list[str], asked: list[str], known: set[str]) -> str:
     faults = []
     for label in list(Counter(given) - Counter(asked))[:1]:
         why = f"is another {word}'s name" if label in known else f"is no {word}'s name"
         faults.append(f"its label {label!r:.40} {'is repeated' if label in asked else why}")
     for label in list(Counter(asked) - Counter(given))[:1]:
         faults.append(f"it lacks the {word} {label!r:.40}")
-    return ValueError(f"{what} does not match by name: {', and '.join(faults)}. {WAY_OUT}")
+    return ", and ".join(faults)

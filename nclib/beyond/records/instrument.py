@@ -1,6 +1,5 @@
 """An oracle in a laboratory: saving, resuming, and skipping dead cells."""
 
-import os
 import warnings
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -9,17 +8,10 @@ from typing import Any
 import numpy as np
 
 from nclib import validate
-from nclib.beyond.records import merging
-from nclib.beyond.records.measurements import Measurements
-from nclib.beyond.records.readings import (
-    FAILED,
-    SKIPPED,
-    Batch,
-    Experiment,
-    Place,
-    cells_of,
-)
-from nclib.model import COLUMN, ENTRY, NOISY_ROW, Order, TwoCostModel
+from nclib.beyond.records.measurements import Measurements, paid
+from nclib.beyond.records.readings import FAILED, Batch, Experiment, Place, cells_of
+from nclib.beyond.records.safe_file import AnyPath
+from nclib.model import COLUMN, ENTRY, NOISY_ROW, Order, TwoCostModel, price_of
 from nclib.oracle import Oracle
 from nclib.validate import Array
 
@@ -32,23 +24,17 @@ class InstrumentOracle(Oracle):
     """
 
     def __init__(
-        self,
-        device: Any,
-        model: TwoCostModel,
-        budget: float,
-        path: str | os.PathLike[str] | None,
+        self, device: Any, model: TwoCostModel, budget: float, path: AnyPath | None
     ):
         self.budget = validate.number("budget", budget, positive=True)
         for name in ("shape", "columns", "entries"):
             if not hasattr(device, name):
-                raise TypeError(
-                    f"the instrument has no {name!r}: it needs shape, columns, entries"
-                )
+                raise TypeError(f"the instrument has no {name!r}, which every oracle needs")
         names = {x: getattr(device, x, None) for x in ("row_names", "column_names")}
         self._record: Measurements = Measurements(tuple(device.shape), model, **names)
         self.shape, self.model = self._record.shape, model
         self._device, self._paid, self._failures = device, 0.0, 0
-        self._held: dict[Place, list[float]] = defaultdict(list)  # not asked for yet
+        self._held: dict[Place, list[float]] = {}  # not asked for yet
         self._path = None if path is None else Path(path).expanduser().absolute()
         if self._path:
             self._resume(self._path)
@@ -57,7 +43,7 @@ class InstrumentOracle(Oracle):
         if path.exists() and path.stat().st_size:
             found = Measurements.load(path)
             ours, theirs = (Experiment(x.shape, x.model) for x in (self._record, found))
-            if not merging.alike(ours, theirs):
+            if not ours.is_like(theirs):
                 raise ValueError(
                     f"{path.name} is for shape {found.shape} and {found.model}, not "
                     f"{ours.shape} and {self.model}: pass those, or another path"
@@ -66,11 +52,7 @@ class InstrumentOracle(Oracle):
             found.column_names = self._record.column_names or found.column_names
             self._record, self._paid = found, found.cost
         self._save()  # a path that cannot be written fails before we pay
-        for batch in self._record._log:
-            for place, value in (
-                batch.items() if batch.gap != SKIPPED and not batch.free else ()
-            ):
-                self._held[place].append(value)
+        self._held = _by_place(self._record._log)
 
     @property
     def spent(self) -> float:
@@ -86,7 +68,8 @@ class InstrumentOracle(Oracle):
         for place, count in taken.items():
             del self._held[place][:count]
         for some in unpaid[:, None] if self._path else [unpaid]:
-            if len(some) and not self._dead(piece := _part(lines, some)):
+            piece = _part(lines, some)  # it may have proved dead since it was priced
+            if any(place[1:] not in self._record._skipped for place, _ in piece.items()):
                 self._afford(self._price(piece))  # another program may be spending too
                 _by_piece(lines)[some] = _by_piece(self._measure(piece))
         if (lost := np.isnan(wanted.values)).any():
@@ -119,11 +102,15 @@ class InstrumentOracle(Oracle):
         super()._sell_anew(columns, entries)
 
     def _price(self, batch: Batch) -> float:
-        return batch.price(self.model, self.shape[0])
+        return price_of(batch.kind, batch.values.size, self.model, self.shape[0])
 
     def _save(self) -> None:
+        log = self._record._log
         if self._path:
             self._record._save(self._path, Counter(), hurried=True)
+        if self._held and self._record._log is not log:  # some may have been corrected
+            now = _by_place(self._record._log)
+            self._held = {at: now[at][-len(x) :] for at, x in self._held.items() if x}
 
     def _recall(self, wanted: Batch) -> tuple[Batch, Array, Counter[Place]]:
         """Fill in the free pieces. Returns all the pieces, which of them are still to be
@@ -144,10 +131,6 @@ class InstrumentOracle(Oracle):
                 values[k], unpaid[k] = np.reshape(found, values.shape[1:]), False
                 taken.update(x for x in places if left[x])
         return wanted, np.flatnonzero(unpaid), taken
-
-    def _dead(self, piece: Batch) -> bool:
-        """Whether a piece has turned out to be dead since the request was priced."""
-        return all(place[1:] in self._record._skipped for place, _ in piece.items())
 
     def _measure(self, piece: Batch) -> Batch:
         kind, i, j = piece.kind, piece.i.copy(), piece.j.copy()
@@ -184,6 +167,15 @@ class InstrumentOracle(Oracle):
                 "not, mend it, and delete their lines from the file."
             )
         return piece
+
+
+def _by_place(log: list[Batch]) -> dict[Place, list[float]]:
+    """The values that have been paid for."""
+    values = defaultdict(list)
+    for batch in paid(log):
+        for place, value in batch.items():
+            values[place].append(value)
+    return values
 
 
 def _by_piece(batch: Batch) -> Array:

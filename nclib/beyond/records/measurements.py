@@ -13,24 +13,17 @@ from numpy.typing import ArrayLike
 from nclib import validate
 from nclib.beyond import labels
 from nclib.beyond.records import merging
-from nclib.beyond.records.readings import (
-    SKIPPED,
-    Batch,
-    Contents,
-    Experiment,
-    Place,
-    cells_of,
-)
+from nclib.beyond.records.readings import SKIPPED, Batch, Experiment, Place, cells_of
+from nclib.beyond.records.safe_file import AnyPath
 from nclib.beyond.tables import Table, formats
-from nclib.model import COLUMN, ENTRY, KINDS, Order, TwoCostModel
+from nclib.model import COLUMN, ENTRY, KINDS, NOISY_ROW, Order, TwoCostModel
 from nclib.validate import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Kept beside the records, so that a copy of one does not take itself for saved.
-_bookmarks: "WeakKeyDictionary[Measurements, dict[Path, merging.Bookmark]]"
-_bookmarks = WeakKeyDictionary()
+_bookmarks: "WeakKeyDictionary[Measurements, merging.Bookmark]" = WeakKeyDictionary()
 
 
 class Measurements:
@@ -72,15 +65,12 @@ class Measurements:
             raise TypeError(f"model is a {type(model).__name__}: it must be a TwoCostModel")
         m, n = (validate.integer("shape", size, 1) for size in shape)
         self.shape, self.model = (m, n), model
-        self.row_names: list[str] | None = labels.checked("row_names", row_names, m)
-        self.column_names: list[str] | None = labels.checked(
-            "column_names", column_names, n
-        )
+        self.row_names = labels.checked("row_names", row_names, m)
+        self.column_names = labels.checked("column_names", column_names, n)
         self._log: list[Batch] = []
         self._waiting: Counter[Place] = Counter()
         self._skipped: set[tuple[int, int]] = set()
         self._taken_in = 0.0  # the price of what saves have found in the file
-        self._label_orders: dict[frozenset[Any], list[Any]] = {}  # if rows have no names
 
     @classmethod
     def from_table(
@@ -123,12 +113,9 @@ class Measurements:
         cells = table.values if isinstance(table, Table) else table
         values = validate.matrix("table", cells, missing=True)
         rows, columns = labels.of(table)
-        found = cls(
-            values.shape,
-            model,
-            row_names=rows if row_names is None else row_names,
-            column_names=columns if column_names is None else column_names,
-        )
+        rows = rows if row_names is None else row_names
+        columns = columns if column_names is None else column_names
+        found = cls(values.shape, model, row_names=rows, column_names=columns)
         i, j = np.nonzero(~np.isnan(values))
         found._add(Batch(COLUMN if noisy else ENTRY, i, j, values[i, j], free=True))
         return found
@@ -147,10 +134,8 @@ class Measurements:
     def add_entries(self, i: ArrayLike, j: ArrayLike, values: ArrayLike) -> None:
         """Record precise readings ``values[k]`` of the entries ``(i[k], j[k])``."""
         i, j, values = labels.in_step(i=i, j=j, values=values)
-        paired = any(
-            labels.is_pandas(x, "Series") and x.index.equals(getattr(values, "index", None))
-            for x in cast(Any, (i, j))
-        )
+        indexes = [cast(Any, x).index for x in (i, j) if labels.is_pandas(x, "Series")]
+        paired = any(index.equals(getattr(values, "index", None)) for index in indexes)
         i, j = self._entries(i, j)
         values = values if paired else self._arranged("values", values, i, j)
         readings = np.atleast_1d(validate.array("values", values))
@@ -184,12 +169,10 @@ class Measurements:
     @property
     def outstanding(self) -> Order:
         """What is waiting and unpaid. A column that has been begun counts as paid."""
-        n, waiting = (
-            self.shape[1],
-            [Batch.blank(k, *cells_of(self._waiting, k)) for k in KINDS],
-        )
-        paid = _paid(self._log)
-        times = _times([*paid, *waiting], n) - _times(paid, n)
+        n = self.shape[1]
+        waiting = [Batch.blank(kind, *cells_of(self._waiting, kind)) for kind in KINDS]
+        billed = paid(self._log)
+        times = _times([*billed, *waiting], n) - _times(billed, n)
         cost = self._price([*self._log, *waiting]) - self.cost
         return Order(np.repeat(np.arange(n), times), cells_of(self._waiting, ENTRY), cost)
 
@@ -212,10 +195,10 @@ class Measurements:
 
         The readings of :meth:`from_table` count, and so does a part of a column.
         """
-        n, paid, free = self.shape[1], _paid(self._log), [b for b in self._log if b.free]
-        entries = (b.flat()[1] for b in paid + free if b.kind == ENTRY)
+        n, billed, free = self.shape[1], paid(self._log), [b for b in self._log if b.free]
+        entries = (b.flat()[1] for b in billed + free if b.kind == ENTRY)
         counts = sum((np.bincount(j, minlength=n) for j in entries), np.zeros(n, int))
-        return _times(paid, n) + _times(free, n), counts
+        return _times(billed, n) + _times(free, n), counts
 
     def to_frame(self, *, names: bool = False) -> "pd.DataFrame":
         """One row per reading: ``kind``, ``row``, ``column`` (from 0) and ``value``.
@@ -227,10 +210,8 @@ class Measurements:
         headings = "row", "column", "value"
         none = np.empty(0, int)
         batches = self.batches or [Batch.blank(ENTRY, none, none)]
-        frames = (
-            pd.DataFrame({"kind": b.kind} | dict(zip(headings, b.flat()))) for b in batches
-        )
-        frame = pd.concat(frames, ignore_index=True)
+        parts = ({"kind": b.kind} | dict(zip(headings, b.flat())) for b in batches)
+        frame = pd.concat(map(pd.DataFrame, parts), ignore_index=True)
         for word, _, known in labels.axes(self):
             if names and known:
                 frame[f"{word}_name"] = np.array(known, object)[frame[word]]
@@ -240,19 +221,17 @@ class Measurements:
         """Write one CSV file, with a line for each reading, in a single step.
 
         An ``order`` is added as lines with empty values, for a person to fill in; lines
-        that are waiting already are not doubled, and any that this object has not loaded
-        are replaced. The order of a file's lines, its added columns and its separators are
-        kept. The limit is two million lines.
+        that are waiting already are not doubled. The limit is two million lines.
 
-        Several programs may save to one file, if it is the first that each has loaded or
-        saved. Each adds its new readings, and takes in those of the others.
+        The record's own file is the first that it loaded or saved. A save adds the record's
+        new readings to it, leaves its other lines as they are, and takes in what people and
+        other programs have changed. A refused save writes unsaved readings beside the file.
 
         Raises
         ------
         FileExistsError
-            If the file is another kind of file. Also if it holds values that this object
-            has not loaded, and there is an order to add, or no new reading. It is left as
-            it is.
+            If the file is not this experiment's, has lost readings, or has lines that the
+            order was made without. It is left as it is.
         PermissionError
             If the file is read-only, or another program will not let it change.
         """
@@ -266,11 +245,11 @@ class Measurements:
         cannot be, and it is never ordered again. A bad line raises a ``ValueError`` that
         gives its number.
         """
-        contents, marks = merging.load(path)
+        contents, bookmark = merging.load(path)
         shape, model, rows, columns = contents.experiment
         found = cls(shape, model, row_names=rows, column_names=columns)
         found._adopt(contents)
-        _bookmarks[found] = marks
+        _bookmarks[found] = bookmark
         return found
 
     def __repr__(self) -> str:
@@ -307,17 +286,7 @@ class Measurements:
             values = values.iloc[:, columns.order(what, values.columns, j)]
         elif isinstance(values.name, str) and j is not None and len(j) == 1:
             columns.order(what, [values.name], j)  # it must not be another column's name
-        if i is not None or rows.names:
-            return values.iloc[rows.order(what, values.index, i)]
-        given = list(values.index)
-        if self._label_orders.get(frozenset(given), given) != given:
-            raise ValueError(
-                f"{what} has the labels of earlier values in another order, and there "
-                f"are no row_names to say which is right. {labels.WAY_OUT}"
-            )
-        rows.order(what, given)  # with no names, it only warns or refuses
-        self._label_orders[frozenset(given)] = given
-        return values
+        return values.iloc[rows.order(what, values.index, i)]
 
     def _add(self, batch: Batch) -> None:
         if not batch.values.size:
@@ -329,17 +298,17 @@ class Measurements:
             if left := self._waiting.pop(place, 1) - 1:
                 self._waiting[place] = left
 
-    def _save(
-        self, path: str | os.PathLike[str], ordered: Counter[Place], hurried: bool = False
-    ) -> None:
+    def _save(self, path: AnyPath, ordered: Counter[Place], hurried: bool = False) -> None:
         experiment = Experiment(self.shape, self.model, self.row_names, self.column_names)
-        ours = Contents(experiment, self._log, self._waiting)
-        marks = _bookmarks.setdefault(self, {})
-        self._adopt(merging.save(ours, path, ordered, marks, hurried))
+        ours = merging.Contents(experiment, self._log, self._waiting)
+        file = Path(path).expanduser().resolve()
+        known, bookmark = merging.save(ours, file, ordered, _bookmarks.get(self), hurried)
+        _bookmarks[self] = bookmark
+        self._adopt(known)
         if self._log is not ours.log:
             self._taken_in += max(0.0, self.cost - self._price(ours.log))
 
-    def _adopt(self, contents: Contents) -> None:
+    def _adopt(self, contents: merging.Contents) -> None:
         if contents.log is not self._log:
             self._log, self._waiting, self._skipped = [], Counter(), set()
             for batch in contents.log:
@@ -358,13 +327,13 @@ class Measurements:
 
     def _price(self, log: list[Batch]) -> float:
         (m, n), model = self.shape, self.model
-        paid = _paid(log)
-        entries, _, rows = (sum(b.values.size for b in paid if b.kind == k) for k in KINDS)
-        columns = _times(paid, n).sum() + rows / m
-        return float(entries * model.entry_cost + columns * model.column_cost)
+        billed = paid(log)
+        sizes = {k: sum(b.values.size for b in billed if b.kind == k) for k in KINDS}
+        columns = _times(billed, n).sum() + sizes[NOISY_ROW] / m
+        return float(sizes[ENTRY] * model.entry_cost + columns * model.column_cost)
 
 
-def _paid(log: list[Batch]) -> list[Batch]:
+def paid(log: list[Batch]) -> list[Batch]:
     return [batch for batch in log if batch.gap != SKIPPED and not batch.free]
 
 

@@ -1,341 +1,222 @@
 """Keeping a record and its file in step, while people and other programs change the file.
 
-A bookmark says what the two last had in common. What the record has gained since then is
-added to whatever the file holds now, so that neither side's readings are lost.
+A save adds what the record has gained since it last saw the file, and then the record takes
+in what the file says. Where that could lose a reading or double one, the save is refused.
 
 That is for the record's own file, the first that it met. Any other is a copy: the record
 learns nothing from it, so that an old backup cannot bring back what has been corrected.
 """
 
 import os
-import warnings
-from collections import Counter, defaultdict
-from dataclasses import astuple, dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
+from nclib.beyond.records import edits, safe_file
+from nclib.beyond.records.file_format import check_length, parse
+from nclib.beyond.records.readings import SKIPPED, Contents, Place, Reading, Tally, log_of
+from nclib.beyond.records.sheet import ORDERED, Line, Sheet, lines_for, version_for
 
-from nclib.beyond.records import names, safe_file
-from nclib.beyond.records.file_format import (
-    MAX_LINES,
-    NAMES,
-    SETTINGS,
-    STATUS,
-    Free,
-    Line,
-    Sheet,
-    Value,
-    parse,
-)
-from nclib.beyond.records.readings import (
-    FAILED,
-    SKIPPED,
-    Batch,
-    Contents,
-    Experiment,
-    Place,
-)
-from nclib.beyond.tables import formats
+REFUSALS = FileExistsError, PermissionError, TimeoutError
 
-Reading = tuple[Place, Value]
+
+class Doubt(FileExistsError):
+    """A change to a file that could mean two things. Both results lie beside the file."""
 
 
 @dataclass
 class Bookmark:
-    """What a file held when the record last loaded or saved it."""
+    """What the record's own file held when the record last loaded or saved it."""
 
-    sheet: Sheet  # as it was last read or written in full
+    file: Path
+    sheet: Sheet
     batches: int  # it held this many batches from the start of the record's log
-    waiting: Counter[Place]  # its empty lines
-    lines: int
+    waiting: Counter[Place]
+    answered: dict[Place, bool] = field(default_factory=dict)  # see ``edits.compare``
     stamp: safe_file.Stamp | None = None  # after a save of ours, so lines can be appended
+    refused: bool = False  # then somebody may have put the unsaved readings in the file
+
+    def remember(self, written: list[Line]) -> None:
+        for place, _, remarks, _ in written:
+            self.answered[place] = self.answered.get(place) or ORDERED in remarks
 
 
-def load(path: str | os.PathLike[str]) -> tuple[Contents, dict[Path, Bookmark]]:
+def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
     """What a measurements file holds, and its bookmark."""
-    file = Path(path).expanduser()
+    file = Path(path).expanduser().resolve()
     try:
-        formats.check_file(file)
-        file = file.resolve()
         with safe_file.locked(file, writing=False):
             content = safe_file.read(file)
         sheet = parse(content)
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
-    found = sheet.contents()
-    return found, {file: Bookmark(sheet, len(found.log), sheet.waiting(), len(sheet.lines))}
+    found = Contents(sheet.experiment, log_of(sheet.values()), sheet.waiting())
+    return found, Bookmark(file, sheet, len(found.log), sheet.waiting())
 
 
 def save(
-    ours: Contents,
-    path: str | os.PathLike[str],
-    ordered: Counter[Place],
-    bookmarks: dict[Path, Bookmark],
-    hurried: bool,
-) -> Contents:
-    """Bring the file and its bookmark up to date, and return what the record now knows.
+    ours: Contents, file: Path, ordered: Counter[Place], own: Bookmark | None, hurried: bool
+) -> tuple[Contents, Bookmark]:
+    """Bring the file up to date. Returns what the record now knows, and its bookmark.
 
-    The ``ordered`` places get empty lines. A ``hurried`` save is an instrument's: it takes
-    in whatever others have saved, and appends its answers to empty lines, so that the file
-    is rewritten only when the last of them is answered.
+    The ``ordered`` places get empty lines. A ``hurried`` save is an instrument's: it
+    appends its answers to empty lines, and moves them in only when none is left waiting.
     """
-    file = _writable(path)
-    with safe_file.locked(file, writing=True):
-        bookmark = bookmarks.get(file)
-        if bookmark and not ordered and _appended(file, ours, bookmark, hurried):
-            return ours
-        return _merged(file, ours, ordered, bookmarks, hurried)
-
-
-def _writable(path: str | os.PathLike[str]) -> Path:
-    """The file that ``path`` leads to, in a folder that exists. It may be a new one."""
-    file = Path(path).expanduser().resolve()
-    if file.suffix.lower() in (".xlsx", ".xls", ".ods"):  # it would not open by that name
-        raise ValueError(f"{file.name}: measurements are saved as CSV, so name it .csv")
-    if file.exists() and not file.is_file():
-        raise ValueError(f"{file.name} is a folder or a device, not a file")
-    # The mode is looked at too, since to an administrator every file is writable.
-    if file.exists() and not (os.access(file, os.W_OK) and file.stat().st_mode & 0o222):
-        raise PermissionError(
-            f"{file.name} is read-only, and is left as it is. Make it writable, or "
-            "save to another path."
-        )
-    file.parent.mkdir(parents=True, exist_ok=True)
-    return file
-
-
-def _merged(
-    file: Path,
-    ours: Contents,
-    ordered: Counter[Place],
-    bookmarks: dict[Path, Bookmark],
-    hurried: bool,
-) -> Contents:
-    """Read the file, add what it lacks, and write it back. See :func:`save`."""
-    _check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
-    own_file = next(iter(bookmarks), file)
-    is_own = file == own_file
-
-    old_content, old_sheet = _on_disk(file, ours.experiment)
-    saved_batches = None
-    if old_sheet is None:
-        old_sheet = _first_sheet(ours.experiment, bookmarks.get(own_file))
-    elif is_own and file in bookmarks:
-        saved_batches = bookmarks[file].batches
-
-    added, file_has_news = _compared(
-        file.name, old_sheet, ours.log, saved_batches, bool(ordered), hurried
-    )
-    if ordered:
-        answered = Counter(place for place, value in added if not isinstance(value, Free))
-        known = (ours.waiting | ordered) + answered
-        old_sheet = _without(file.name, old_sheet, old_sheet.waiting() - known)
-    # Empty lines that somebody has deleted from the record's own file stay deleted.
-    wanted = ordered | ours.waiting if saved_batches is None else ordered
-    sheet = _filled(old_sheet, ours.experiment, added, wanted, hurried)
-    waiting = sheet.waiting()
-
-    takes_remarks = old_sheet.version == sheet.version and sheet.version > 1
-    if hurried and waiting and takes_remarks and safe_file.open_ended(old_content):
-        tail, _ = _tail(old_sheet, added, old_sheet.waiting())
-        content = old_content + tail
-    else:
-        content = sheet.to_bytes()
-    _check_length(len(sheet.lines), len(content))
-    log = sheet.contents().log if is_own and file_has_news else ours.log
-
-    stamp = safe_file.write(file, content)
-    if log is not ours.log:
-        bookmarks.clear()  # they count the batches of the old log
-    bookmarks[file] = Bookmark(sheet, len(log), waiting.copy(), len(sheet.lines), stamp)
-    return Contents(ours.experiment, log, waiting if is_own else wanted)
-
-
-def _appended(file: Path, ours: Contents, bookmark: Bookmark, hurried: bool) -> bool:
-    """Add the new readings at the end if that is all there is to do; say whether it was."""
-    if not file.exists() or bookmark.stamp != (stamp := safe_file.stamp(file)):
-        return False
-    fresh = ours.log[bookmark.batches :]
-    if not fresh:
-        return hurried
-    if bookmark.sheet.experiment != ours.experiment:
-        return False
-    lines = bookmark.lines + sum(batch.values.size for batch in fresh)
-    _check_length(lines)
-
-    tail, answered = _tail(bookmark.sheet, _readings(fresh), bookmark.waiting)
-    needs_remarks = answered or any(batch.gap == FAILED for batch in fresh)
-    if needs_remarks and bookmark.sheet.version == 1:
-        return False
-    if answered and not (hurried and ours.waiting):  # the empty lines are to be filled in
-        return False
-    _check_length(lines, stamp.size + len(tail))
     try:
-        bookmark.stamp = safe_file.append(file, tail)
+        safe_file.check_writable(file)
+        with safe_file.locked(file, writing=True):
+            if own and own.file == file and not ordered and _appended(own, ours, hurried):
+                return ours, own
+            return _merged(ours, file, ordered, own, hurried)
+    except REFUSALS as error:
+        if own:
+            own.refused = True
+        unsaved = ours.log[own.batches if own else 0 :]
+        if isinstance(error, Doubt) or not unsaved or not os.access(file.parent, os.W_OK):
+            raise
+        sheet = _first_sheet(ours, own)
+        copy = _set_aside(file, sheet, ours.readings() - sheet.readings())
+        refusal = next(kind for kind in REFUSALS if isinstance(error, kind))
+        raise refusal(f"{error} Meanwhile {copy} has all the record's readings.") from None
+
+
+def _appended(own: Bookmark, ours: Contents, hurried: bool) -> bool:
+    """Add the new readings at the end if that is all there is to do; say whether it was."""
+    file, sheet = own.file, own.sheet
+    if not file.exists() or own.stamp != safe_file.stamp(file):
+        return False
+    if not hurried and file.read_bytes() != sheet.encode(sheet.lines):
+        return False  # an edit of the same length, within one tick of the disk's clock
+    fresh = ours.log[own.batches :]
+    if not fresh or sheet.experiment != ours.experiment:
+        return hurried and not fresh
+    check_length(len(sheet.lines) + sum(batch.values.size for batch in fresh))
+    lines = [*map(sheet.spelt, lines_for(ours.readings(own.batches), own.waiting))]
+    answered = [line.place for line in lines if ORDERED in line.remarks]
+    settles = answered and not (hurried and ours.waiting)
+    if settles or version_for(lines, hurried) > sheet.version:
+        return False
+    tail = sheet.encode(lines)
+    check_length(size=file.stat().st_size + len(tail))
+    try:
+        own.stamp = safe_file.append(file, tail)
     except PermissionError:  # it is open elsewhere, which a full save knows how to meet
         return False
-    bookmark.batches = len(ours.log)
-    bookmark.lines = lines
-    bookmark.waiting.subtract(answered)
+    sheet.lines += lines
+    own.batches = len(ours.log)
+    own.waiting.subtract(answered)
+    own.remember(lines)
     return True
 
 
-def _tail(
-    sheet: Sheet, readings: list[Reading], waiting: Counter[Place]
-) -> tuple[bytes, Counter[Place]]:
-    """Lines to put at the end of the file, and the empty lines that they answer."""
-    answered: Counter[Place] = Counter()
-    rows = []
-    for place, value in readings:
-        if answers := answered[place] < waiting[place] and not isinstance(value, Free):
-            answered[place] += 1
-        rows.append(sheet.cells(Line(place, value), answers))
-    return sheet.encode(rows), answered
-
-
-def _compared(
-    name: str, sheet: Sheet, log: list[Batch], saved: int | None, order: bool, hurried: bool
-) -> tuple[list[Reading], bool]:
-    """The readings that the file lacks, and whether others have changed those it has.
-
-    The first ``saved`` batches of the log were once in this file. It is None for a copy,
-    and for a file that the record has not met.
-    """
-    there = Counter(line[:2] for line in sheet.readings())
-    old = Counter(_readings(log[:saved]))
-    new = Counter(_readings(log[len(log) if saved is None else saved :]))
-    unknown, missing = there - old, old - there
-    if not hurried:  # an equal value in the same place is one reading, come by two ways
-        new, unknown = new - unknown, unknown - new
-    values = [(place, x) for place, x in unknown.elements() if x != SKIPPED]
-    if values and (order or not (new or hurried)):
-        (kind, i, j), value = values[0]
+def _merged(
+    ours: Contents, file: Path, ordered: Counter[Place], own: Bookmark | None, hurried: bool
+) -> tuple[Contents, Bookmark]:
+    """Read the file, add what it lacks, and write it back. See :func:`save`."""
+    check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
+    sheet = _on_disk(file, ours)
+    everything = ours.readings()
+    if sheet and own and own.file == file:
+        fresh, news = _reconciled(own, sheet, ours.readings(own.batches), hurried)
+        wanted = ordered  # empty lines that somebody has deleted stay deleted
+    else:
+        sheet = sheet or _first_sheet(ours, own)
+        fresh = everything - sheet.readings()
+        news = sheet.readings() - everything
+        wanted = ordered | ours.waiting
+        if values := [x for x in news if x[1] not in (SKIPPED, None)]:
+            raise FileExistsError(
+                f"{file.name} was not overwritten: it has values that have not been "
+                f"loaded ({_listed(values)}). Save to another path, or load it."
+            )
+    sheet.add_names(ours.experiment)
+    lines = sheet.add(fresh, hurried)
+    unknown = [x for x in news if x[1] not in (SKIPPED, None)]
+    unknown += [(place, None) for place in sheet.waiting() - (ours.waiting | ordered)]
+    if ordered and unknown:
         raise FileExistsError(
-            f"{name} was not overwritten: {len(values):,} of its values have not been "
-            f"loaded, such as {value} ({kind}, row {i + 1}, column {j + 1}). Load it "
-            "again, or save to another path."
+            f"{file.name} was not overwritten: the order was made without some of its "
+            f"lines ({_listed(unknown)}). Save with no order, load the file, and ask for a "
+            "new order. To give up an earlier one, delete its empty lines."
         )
-    # A reading that has gone is put back: a spreadsheet may have saved over it. But if
-    # another value has taken its place, or a skip has gone, somebody meant it.
-    corrected, restored = Counter(place for place, _ in unknown.elements()), []
-    for place, value in missing.elements():
-        corrected[place] -= 1
-        if saved is None or (corrected[place] < 0 and value not in (SKIPPED, FAILED)):
-            restored.append((place, value))
-    return [*restored, *new.elements()], bool(unknown) or len(restored) < missing.total()
-
-
-def _without(name: str, sheet: Sheet, others: Counter[Place]) -> Sheet:
-    """Drop the empty lines of ``others``, an earlier order that a new one did not know of.
-
-    Both together could overspend. A line with a note stays.
-    """
-    lines = []
-    for line in sheet.lines:
-        if line.value is None and others[line.place] and not sheet.has_notes(line):
-            others[line.place] -= 1
-        else:
-            lines.append(line)
-    if dropped := len(sheet.lines) - len(lines):
-        warnings.warn(
-            f"the new order replaces {dropped:,} empty lines of {name}. To keep an earlier "
-            "order, load the file before you ask for more.",
-            stacklevel=6,
-        )
-    return replace(sheet, lines=lines)
-
-
-def _filled(
-    sheet: Sheet,
-    experiment: Experiment,
-    readings: list[Reading],
-    wanted: Counter[Place],
-    hurried: bool,
-) -> Sheet:
-    """The old lines in their order, with empty ones filled in; then whatever is new."""
-    lines, empty = list(sheet.lines), defaultdict(list)
-    for k, line in enumerate(lines):
-        if line.value is None:
-            empty[line.place].append(k)
-    named = _named(experiment)
-    kinds = {line.place[0] for line in lines}
-    for kind, count in named.items():
-        if kind not in kinds:
-            for k in range(count):
-                place = (kind, k, -1) if kind == "row_name" else (kind, -1, k)
-                lines.append(Line(place, k + 1))
-    version = sheet.version
-    for place, value in readings:
-        answers = empty.get(place) and not isinstance(value, Free)
-        if value == FAILED or (hurried and answers):
-            version = max(version, 2)
-        if answers:
-            k = empty[place].pop(0)
-            lines[k] = lines[k]._replace(value=value)
-        else:
-            lines.append(Line(place, value))
-    if any(isinstance(line.value, Free) for line in lines):
-        version = 3
-    headings = [*named, STATUS] if version > 1 else [*named]
-    header = (*sheet.header, *(x for x in headings if x not in sheet.headings))
-    sheet = replace(
-        sheet, experiment=experiment, header=header, lines=lines, version=version
-    )
-    skipped = {line.place[1:] for line in lines if isinstance(line.value, str)}
+    skipped = {line.place[1:] for line in sheet.lines if isinstance(line.value, str)}
     places = (wanted - sheet.waiting()).elements()
-    lines += [Line(place, None) for place in places if place[1:] not in skipped]
-    return sheet
+    sheet.extend([Line(place) for place in places if place[1:] not in skipped])
+    content = sheet.encode(sheet.lines)
+    check_length(len(sheet.lines), len(content))
+    stamp = safe_file.write(file, content)
+    if own and own.file != file:
+        return ours._replace(waiting=wanted), own
+
+    log = ours.log if Counter(sheet.values()) == everything else log_of(sheet.values())
+    own = Bookmark(file, sheet, len(log), sheet.waiting(), own.answered if own else {})
+    own.stamp = stamp if sheet.lines[-1].text.endswith(sheet.newline) else None
+    own.remember(lines)
+    return Contents(ours.experiment, log, sheet.waiting()), own
 
 
-def _readings(log: list[Batch]) -> list[Reading]:
-    return [
-        (place, Free(x) if b.free else b.gap or x) for b in log for place, x in b.items()
-    ]
+def _reconciled(own: Bookmark, sheet: Sheet, fresh: Tally, hurried: bool) -> list[Tally]:
+    """Which ``fresh`` readings to add to the record's own file, and what others have."""
+    before, model = own.sheet.readings(), sheet.experiment.model
+    news, lost, damaged = edits.compare(before, sheet.readings(), own.answered, model)
+    # What an instrument has only just measured cannot have reached the file another way.
+    both = Counter() if hurried and not own.refused else fresh & news
+    fresh = fresh - both
+    twins = [x for x in both.elements() if x[1] != SKIPPED]
+    if gone := lost + [old for olds in damaged.values() for old in olds]:
+        cause = (
+            f"it has lost readings ({_listed(gone)}), by an edit, or because a spreadsheet "
+            "has saved an older copy or other digits over them"
+        )
+    elif twins:
+        cause = f"it has the record's new values ({_listed(twins)}), or equal repeats"
+    else:
+        return [fresh, news]
+    first = "keep it"
+    if fresh:
+        copy = _set_aside(own.file, sheet.copy(), fresh)
+        first = f"replace it with {copy}, which only adds the record's other readings"
+    for k, line in enumerate(sheet.lines):
+        if originals := damaged.get((line.place, line.value)):
+            sheet.lines[k] = sheet.spelt(line._replace(value=originals.pop()[1]))
+    second = _set_aside(own.file, sheet, Counter(lost + twins) + fresh)
+    raise Doubt(
+        f"{own.file.name} was not overwritten: {cause}. If the file is right, {first}. If "
+        f"not, replace it with {second}, which has those too. Then load it again."
+    )
 
 
-def _named(experiment: Experiment) -> dict[str, int]:
-    """How many names there are of each kind, if any."""
-    both = experiment.row_names, experiment.column_names
-    return {kind: len(known) for kind, known in zip(NAMES, both) if known}
+def _set_aside(file: Path, sheet: Sheet, readings: Tally) -> str:
+    """Write the sheet and the readings beside the file, and return the name."""
+    sheet.add(readings, hurried=False)
+    return safe_file.write_beside(file, sheet.encode(sheet.lines)).name
 
 
-def _first_sheet(experiment: Experiment, own: Bookmark | None) -> Sheet:
+def _listed(readings: list[Reading]) -> str:
+    (kind, i, j), value = readings[0]
+    more = f", and {len(readings) - 1:,} more" if len(readings) > 1 else ""
+    said = "empty" if value is None else getattr(value, "number", value)
+    return f"{kind}, row {i + 1}, column {j + 1}: {said}{more}"
+
+
+def _first_sheet(ours: Contents, own: Bookmark | None) -> Sheet:
     """What a new file starts from: the record's own file, or else just the settings."""
-    if own and alike(own.sheet.experiment, experiment):
-        return own.sheet
-    numbers = 1, *experiment.shape, *astuple(experiment.model)
-    lines = [Line((kind, -1, -1), x) for kind, x in zip(SETTINGS, numbers)]
-    return Sheet(experiment, ("kind", "row", "column", *_named(experiment), "value"), lines)
+    if own and own.sheet.experiment.is_like(ours.experiment):
+        return own.sheet.copy()
+    return Sheet.start(ours.experiment)
 
 
-def _on_disk(file: Path, experiment: Experiment) -> tuple[bytes, Sheet | None]:
-    """The file's content and lines, if it has any. It must be this experiment's."""
+def _on_disk(file: Path, ours: Contents) -> Sheet | None:
+    """The file's lines, if it has any. It must be this experiment's."""
     try:
         content = safe_file.read(file) if file.exists() else b""
         sheet = parse(content) if content else None
     except ValueError as error:
-        raise FileExistsError(
-            f"{file.name} was not overwritten, because it cannot be read as measurements: "
-            f"{error}"
-        ) from None
-    if sheet and not alike(sheet.experiment, experiment):
+        cause = str(error).rstrip(".")
+        raise FileExistsError(f"{file.name} was not overwritten: {cause}.") from None
+    if sheet and not sheet.experiment.is_like(ours.experiment):
         raise FileExistsError(
             f"{file.name} was not overwritten: it is for another shape, model or set of "
-            "names. Save to another path."
+            "names. Save to another path, or load it to go on with those."
         )
-    return content, sheet
-
-
-def alike(a: Experiment, b: Experiment) -> bool:
-    """Whether two experiments are one, but for the digits that a spreadsheet drops."""
-    return (
-        a.shape == b.shape
-        and np.allclose(astuple(a.model), astuple(b.model), 1e-8, 0)
-        and all(map(names.alike, a[2:], b[2:]))
-    )
-
-
-def _check_length(lines: int, size: int = 0) -> None:
-    if lines > MAX_LINES:
-        raise ValueError(f"the file would have {lines:,} lines: the limit is {MAX_LINES:,}")
-    formats.check_size(f"the file would have {size:,} bytes", size=size)
+    return sheet

@@ -7,7 +7,6 @@ Any other number with a foreign mark is text to it, and comes back unchanged.
 
 import math
 import re
-import warnings
 from collections.abc import Collection
 
 import numpy as np
@@ -17,6 +16,8 @@ GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 THREE_DECIMALS = re.compile(r"[.,]\d{3}(?!\d)")
 WHOLE = re.compile(r"[-+]?\d+", re.A)
 HALFWAY = math.sqrt(1000)  # beyond this factor, a number's thousandth is the nearer fit
+
+Cells = dict[int, str]  # by the numbers of their lines
 
 
 def spell(value: float, decimal: str) -> str:
@@ -63,53 +64,36 @@ def read(cell: str, marks: str, line: int) -> float:
     )
 
 
-def doubt_thousands(
-    prices: dict[int, str], noises: dict[int, str], readings: dict[int, str]
-) -> None:
-    """Question whole numbers that look like three decimals which have lost their mark.
+def at_risk(cells: Collection[str], mark: str) -> bool:
+    """Whether a spreadsheet of another locale would take a cell's mark for thousands."""
+    return any(mark in cell and THREE_DECIMALS.search(cell) for cell in cells)
 
-    The arguments map line numbers to cells. We write every value with a mark, so a whole
-    number was typed, or made by a spreadsheet. There is no doubt if the spreadsheet has
-    understood our marks: then it has dropped a final ``.0`` from a setting, or has left
-    some number with three decimals as it was.
+
+def doubt_thousands(version: Cells, prices: Cells, noises: Cells, readings: Cells) -> None:
+    """Refuse whole numbers that look like three decimals which have lost their mark.
+
+    We write every value with a mark, so a whole number was typed, or made by a spreadsheet.
+    There is no doubt if the spreadsheet has understood our marks: then it has dropped the
+    final ``.0`` from the settings, or has left some number with three decimals as it was.
     """
-    model = prices | noises
-    mark = "," if any("," in x for x in model.values()) else "."
-    cells = [*model.values(), *readings.values()]
-    as_written = any(re.search(r"[.,]0+$", x) for x in model.values())
-    understood = not as_written and any(map(WHOLE.fullmatch, model.values()))
-    if understood or any(mark in x and THREE_DECIMALS.search(x) for x in cells):
+    settings = version | prices | noises
+    mark = "," if any("," in x for x in settings.values()) else "."
+    as_written = any(re.search(r"[.,]0+$", x) for x in settings.values())
+    if not as_written or at_risk((settings | readings).values(), mark):
         return
-    numbers = {
-        line: abs(float(x.replace(",", ".")))
-        for line, x in readings.items()
-        if NUMBER.fullmatch(x)
-    }
-    whole = {line for line in numbers if WHOLE.fullmatch(readings[line])}
-    others = [x for line, x in numbers.items() if line not in whole]
+    whole = {line: int(x) for line, x in readings.items() if WHOLE.fullmatch(x)}
+    marked = (x for k, x in readings.items() if k not in whole and NUMBER.fullmatch(x))
+    others = [abs(float(x.replace(",", "."))) for x in marked]
     fractional = any(x % 1 for x in others)  # counts may be of any size
     limit = HALFWAY * max(others) if fractional else math.inf
-    doubted = [line for line in sorted(whole) if numbers[line] > limit]
-    # A short number, or a round one, may well have been typed.
-    grave = [line for line in doubted if numbers[line] > 1000 and numbers[line] % 10]
-    if doubted:
-        line = (grave or doubted)[0]
-        message = f"{_question(line, readings[line], mark)} " + (
-            f"It is far above every value that has a mark. Check all {len(whole):,} of the "
-            "whole numbers among the readings."
-        )
-        if grave:
-            raise ValueError(message)
-        warnings.warn(message, stacklevel=2)
-    for line, x in model.items():
+    doubted = {line: x for line, x in whole.items() if abs(x) > limit}
+    for line, x in (prices | noises).items():
         # We write no final zero, and a price is seldom below a tenth.
         if re.fullmatch(r"\d*[1-9]", x) and int(x) > (1 if line in noises else 100):
-            warnings.warn(_question(line, x, mark), stacklevel=2)
-
-
-def _question(line: int, cell: str, mark: str) -> str:
-    small = spell(int(cell) / 1000, mark)
-    return (
-        f"line {line}: {cell} may have lost its decimal mark to a spreadsheet that took it "
-        f"for a thousands separator. Write {small} if so, and {cell}{mark}0 if not."
-    )
+            doubted[line] = int(x)
+    for line, number in doubted.items():
+        raise ValueError(
+            f"line {line}: {number} may have lost its decimal mark to a spreadsheet that "
+            f"took it for a thousands separator. Write {spell(number / 1000, mark)} if so, "
+            f"and {number}{mark}0 if not. Check the file's other whole numbers too."
+        )

@@ -1,18 +1,31 @@
 """Readings as plain data: what the record, its file and an instrument exchange."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
 
-from nclib.model import COLUMN, TwoCostModel, price_of
+from nclib.beyond import labels
+from nclib.model import COLUMN, KINDS, TwoCostModel
 from nclib.validate import Array
 
 # Why a cell has no value: it cannot be measured, or it was paid for and none came.
 SKIPPED, FAILED = "skipped", "failed"
 
 Place = tuple[str, int, int]  # a kind of reading, a row and a column
+
+
+class Free(NamedTuple):
+    """A value that is not billed. It equals no billed value, so a merge keeps both."""
+
+    number: float
+
+
+Value = float | Free | str | None  # a number, SKIPPED, FAILED, or None while it is waiting
+Reading = tuple[Place, Value]
+Tally = Counter[Reading]
 
 
 class Batch(NamedTuple):
@@ -46,10 +59,6 @@ class Batch(NamedTuple):
         for i, j, value in zip(*((x.T if turned else x).ravel().tolist() for x in parts)):
             yield (self.kind, i, j), value
 
-    def price(self, model: TwoCostModel, m: int) -> float:
-        """What the batch costs, in a matrix of ``m`` rows."""
-        return price_of(self.kind, self.values.size, model, m)
-
 
 class Experiment(NamedTuple):
     """What is being measured, and at what prices."""
@@ -59,6 +68,12 @@ class Experiment(NamedTuple):
     row_names: list[str] | None = None
     column_names: list[str] | None = None
 
+    def is_like(self, other: "Experiment") -> bool:
+        """Whether the two are one, but for the digits that a spreadsheet drops."""
+        same_model = np.allclose(astuple(self.model), astuple(other.model), 1e-8, 0)
+        same_names = all(map(labels.alike, self[2:], other[2:]))
+        return self.shape == other.shape and same_model and same_names
+
 
 class Contents(NamedTuple):
     """All that a record knows. The ``log`` has its readings and gaps, in order."""
@@ -66,6 +81,29 @@ class Contents(NamedTuple):
     experiment: Experiment
     log: list[Batch]
     waiting: Counter[Place]
+
+    def readings(self, start: int = 0) -> Tally:
+        """The readings and the gaps, from the batch ``start`` on."""
+        items = ((batch, *item) for batch in self.log[start:] for item in batch.items())
+        return Counter((place, Free(x) if b.free else b.gap or x) for b, place, x in items)
+
+
+def number_of(value: Value) -> float:
+    """The number that was read, or NaN."""
+    number = value.number if isinstance(value, Free) else value
+    return np.nan if number is None or isinstance(number, str) else number
+
+
+def log_of(readings: list[Reading]) -> list[Batch]:
+    groups = defaultdict(list)
+    for (kind, i, j), value in readings:
+        gap = value if isinstance(value, str) else ""
+        groups[kind, gap, isinstance(value, Free)].append((i, j, number_of(value)))
+    log = []
+    for kind, gap, free in sorted(groups, key=lambda key: KINDS.index(key[0])):
+        rows, columns, numbers = map(np.array, zip(*groups[kind, gap, free]))
+        log.append(Batch(kind, rows, columns, numbers, gap, free))
+    return log
 
 
 def cells_of(places: Counter[Place], kind: str) -> tuple[Array, Array]:

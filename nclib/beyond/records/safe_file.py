@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from nclib.beyond.tables import formats
 from nclib.storage import write_whole
@@ -21,25 +21,36 @@ from nclib.storage import write_whole
 LOCK_SECONDS = 120  # another program may be saving the largest file that we allow
 BUSY_SECONDS = 2  # a virus scanner or an indexer lets go of a file sooner than this
 
-
-class Stamp(NamedTuple):
-    """Something that changes whenever the file does."""
-
-    inode: int
-    size: int
-    modified: int
+AnyPath = str | os.PathLike[str]
+Stamp = tuple[int, int, int]
 
 
 def stamp(path: Path) -> Stamp:
-    """The file's present stamp."""
+    """Something that changes whenever the file does."""
     status = path.stat()
-    return Stamp(status.st_ino, status.st_size, status.st_mtime_ns)
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a path that measurements cannot be saved at, and make its folder."""
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):  # it would not open by that name
+        raise ValueError(f"{path.name}: measurements are saved as CSV, so name it .csv")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path.name} is a folder or a device, not a file")
+    # The mode is looked at too, since to an administrator every file is writable.
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise PermissionError(
+            f"{path.name} is read-only, and is left as it is. Make it writable, or "
+            "save to another path."
+        )
+    path.parent.mkdir(parents=True, exist_ok=True)
 
 
 @contextmanager
 def locked(path: Path, *, writing: bool) -> Iterator[None]:
     """Keep other programs' loads and saves out, by a lock on a hidden file beside it."""
-    if sys.platform == "emscripten":  # a browser's files are its page's alone
+    # A browser's files are its page's alone, and what is no file gets no lock beside it.
+    if sys.platform == "emscripten" or not (writing or path.is_file()):
         yield
         return
     from filelock import FileLock
@@ -62,19 +73,17 @@ def read(path: Path) -> bytes:
     content = formats.read_bytes(path)
     if not content.endswith(b"\0"):
         return content
-    if _spare(path).exists():
-        return _spare(path).read_bytes()
-    whole, newline, _ = content.partition(b"\0")[0].rpartition(b"\r\n")
-    return whole + newline or content  # in UTF-16 a zero comes before any such line end
-
-
-def open_ended(content: bytes) -> bool:
-    """Whether lines of ours can follow ``content``: it is UTF-8, and ends as they do."""
-    return content.endswith(b"\r\n") and content.decode(errors="ignore").encode() == content
+    if (spare := path.with_name(f".{path.name}.spare")).exists():
+        return spare.read_bytes()  # nclib 0.2.0 was killed while writing over the file
+    whole, newline, _ = content.partition(b"\0")[0].rpartition(b"\n")
+    return whole + newline if b"kind" in whole.lower() else content  # or it is UTF-16
 
 
 def append(path: Path, tail: bytes) -> Stamp:
     """Add lines to a file whose own lines are complete."""
+    if b"\0" in tail or not tail.endswith(b"\n"):  # a reader could not find where they end
+        write_whole(path, path.read_bytes() + tail)
+        return stamp(path)
     with path.open("r+b", buffering=0) as file:
         start = file.seek(0, os.SEEK_END)
         try:
@@ -92,36 +101,27 @@ def append(path: Path, tail: bytes) -> Stamp:
 def write(path: Path, content: bytes) -> Stamp:
     """Make ``content`` the file's: by appending if that will do, or else by replacing it.
 
-    Windows refuses both while a viewer has the file open. If that lasts, the content goes
-    to a copy, since it may hold a reading that has been paid for.
+    Windows refuses both while a viewer has the file open.
     """
-    for partial in path.parent.glob(f".{glob.escape(path.name)}.????????.partial"):
-        partial.unlink()  # a killed save has left it
     old = path.read_bytes() if path.exists() else b""
-    if not old.endswith(b"\0"):
-        _spare(path).unlink(missing_ok=True)
-    if content == old:
-        return stamp(path)
     deadline = time.monotonic() + BUSY_SECONDS
-    while True:
+    while content != old:
         with suppress(PermissionError):
-            if open_ended(old) and content.startswith(old):
-                return append(path, content[len(old) :])
-            write_whole(path, content)
-            _spare(path).unlink(missing_ok=True)
-            return stamp(path)
+            if old.endswith(b"\n") and content.startswith(old):
+                append(path, content[len(old) :])
+            else:
+                write_whole(path, content)
+            break
         if time.monotonic() > deadline:
             raise PermissionError(
                 f"{path.name} is open in another program, which will not let it change. "
-                f"Close it there, and save again. Meanwhile {_rescue(path, content).name} "
-                "has all that was to be saved."
+                "Close it there, and save again."
             )
         time.sleep(0.02)
-
-
-def _spare(path: Path) -> Path:
-    """Where the whole content is, if nclib 0.2.0 was killed while writing over the file."""
-    return path.with_name(f".{path.name}.spare")
+    for ending in "????????.partial", "spare":  # a killed save has left them
+        for leftover in path.parent.glob(f".{glob.escape(path.name)}.{ending}"):
+            leftover.unlink()
+    return stamp(path)
 
 
 def _put(file: BinaryIO, start: int, content: bytes) -> None:
@@ -130,7 +130,7 @@ def _put(file: BinaryIO, start: int, content: bytes) -> None:
         content = content[file.write(content) :]
 
 
-def _rescue(path: Path, content: bytes) -> Path:
+def write_beside(path: Path, content: bytes) -> Path:
     """A copy in plain sight, under a name that is free."""
     names = (path.with_stem(f"{path.stem}-unsaved-{k}") for k in count(1))
     copy = next(x for x in names if not x.exists() or x.read_bytes() == content)

@@ -42,10 +42,11 @@ def read_matrix(
 ) -> Array:
     """Read a matrix from a text, Excel, NumPy, MatrixMarket or MATLAB file.
 
-    Titles, comments, a header and labels are left out; :func:`read_table` says which.
-    An option left at None is worked out from the file; where the file could be read in
-    two ways, the error names the options that settle it. Nothing is unpickled. The limit
-    is 100 MB (once unpacked) and 5 million cells.
+    The result has two dimensions, and floats, with NaN for missing cells. Titles, comments,
+    a header and labels are left out; :func:`read_table` says which. An option left at None
+    is worked out from the file. Where the file could be read in two ways, a ``ValueError``
+    names the options that settle it, with rows and columns counted from 1. Nothing is
+    unpickled. The limit is 100 MB (once unpacked) and 5 million cells.
 
     Parameters
     ----------
@@ -64,28 +65,14 @@ def read_matrix(
         Whether lines that look like totals, means or notes belong to the matrix.
     missing
         Words or numbers that mean "missing", besides an empty cell, ``NA``, ``NaN``,
-        ``null``, ``?``, ``-`` and the like.
-    delimiter
-        The character between cells; ``" "`` means any run of white space.
-    decimal
-        ``"."`` or ``","``.
-    encoding
-        The text encoding, such as ``"cp1251"``.
+        ``null``, ``?``, ``-`` and the like. ``""`` makes -999 a number.
+    delimiter, decimal, encoding
+        Such as ``";"``, ``","`` and ``"cp1251"``. The delimiter ``" "`` is any white space.
     sheet, variable
         The name of the worksheet, or of the MATLAB variable.
-
-    Returns
-    -------
-    numpy.ndarray
-        Two-dimensional, of floats, with NaN for missing cells.
-
-    Raises
-    ------
-    ValueError
-        If the file is ambiguous, too large or not a matrix. A bad cell is named by its row
-        and column in the file, counted from 1.
     """
     options = dict(locals())
+    options["encoding"] = encoding or ""  # no names are returned, so any will do
     return read_table(options.pop("path"), options).values
 
 
@@ -114,9 +101,13 @@ def read_table(
     """
     chosen, file = _checked(options, more), Path(path).expanduser()
     try:
-        return _read_or_advise(formats.read_bytes(file), chosen)
+        content = formats.read_bytes(file)
+        table = _read_or_advise(content, chosen)
+        if chosen["encoding"] is None:
+            text.check_names((table.row_names or []) + (table.column_names or []), content)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
+    return table
 
 
 def _read_or_advise(content: bytes, options: dict[str, Any]) -> Table:
@@ -156,9 +147,7 @@ def _read(content: bytes, options: SimpleNamespace) -> Table:
     elif formats.MARKET.match(lines := text.decode(content, options.encoding)) and not skip:
         values = formats.read_market(lines)
     else:
-        rows, options.delimiter = text.split(
-            lines, skip, options.delimiter, options.decimal, spelling
-        )
+        rows, options.delimiter = text.split(lines, skip, options, spelling)
         return Layout(rows, spelling, options).table()
     if any(getattr(options, name) for name in (*COUNTS, "skip_columns")):
         raise ValueError("this format is read whole: slice the array afterwards")
@@ -167,11 +156,10 @@ def _read(content: bytes, options: SimpleNamespace) -> Table:
 
 def _checked(options: Any, more: dict[str, Any]) -> dict[str, Any]:
     """All the options of :func:`read_matrix`, each valid."""
-    for parse in (json.loads, ast.literal_eval):
+    for parse in (json.loads, ast.literal_eval) if isinstance(options, str) else ():
         with suppress(ValueError, SyntaxError, TypeError):
-            options = (
-                parse(options.strip() or "{}") if isinstance(options, str) else options
-            )
+            options = parse(options.strip() or "{}")
+            break
     if not isinstance(options, Mapping | None):
         raise ValueError(
             f"""options={options!r}: it must be a dictionary, as in '{{"header": True}}'"""
@@ -180,9 +168,7 @@ def _checked(options: Any, more: dict[str, Any]) -> dict[str, Any]:
     given = {**defaults, **(options or {}), **more}
     for name, value in given.items():
         if name not in defaults:
-            raise ValueError(
-                f"there is no option {name!r}: choose from {', '.join(defaults)}"
-            )
+            raise ValueError(f"no option {name!r}: choose from {', '.join(defaults)}")
         if name in ("header", "labels") and isinstance(value, bool | np.bool_):
             given[name] = bool(value)
         elif name in COUNTS and value is not None:

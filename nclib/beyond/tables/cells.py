@@ -16,6 +16,7 @@ MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil"]
     + ["missing", "\\n", "?", ".", "..", "-", "--", "---", "–", "—"]
 )
+CODES = [99, 999, 9999, 99999, 999999, 99.9, 999.9, 9999.9, 99.99, 999.99, 999.25]
 
 
 def _number(point: str, comma: str) -> re.Pattern[str]:
@@ -67,7 +68,8 @@ class Spelling:
     """How a file writes numbers and missing values."""
 
     def __init__(self, missing: Iterable[str | float]):
-        words = {str(word).strip().lower() for word in missing}
+        self.given = list(missing)
+        words = {str(word).strip().lower() for word in self.given}
         self.words = MISSING | words
         self.codes = [float(w) for w in words if re.fullmatch(r"-?\d+\.?\d*(e.?\d+)?", w)]
 
@@ -89,13 +91,21 @@ class Spelling:
         return wordy and 2 * sum(bool(RESULT.fullmatch(w)) for w in words) <= len(words)
 
     def blank_out(self, values: Array) -> Array:
-        """Turn the numbers that stand for "missing" into NaN."""
+        """Turn the numbers that stand for "missing" into NaN. Ask about likely ones."""
         values[np.isin(values, self.codes)] = np.nan
         if np.isinf(values).any():
             i, j = np.argwhere(np.isinf(values))[0] + 1
             raise ValueError(f"row {i}, column {j} is infinite: use NaN for a missing cell")
         if np.isnan(values).all():
             raise ValueError("every cell is missing: at least one must be a number")
+        coded = np.isin(abs(values), CODES)
+        rest = values[~coded & ~np.isnan(values)]
+        if not (self.codes or "" in self.given) and rest.size and np.ptp(rest):
+            found = np.unique(values[coded])
+            far = (abs(found) > 5 * abs(rest).max()) | ((found < 0) & (rest.min() >= 0))
+            if codes := found[far].tolist():
+                cause = f"{codes[0]:g} is far from the other values, and may mean missing"
+                raise Question(cause, "'' in missing= if not", missing=self.given + codes)
         return values
 
     def numbers(self, cells: list[str], decimal: str) -> list[float]:

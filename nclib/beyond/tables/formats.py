@@ -39,6 +39,11 @@ UNREAD_CELL = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?:[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)'
     rb'|(?![^>]* t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>)'
 )
+# The same in xls: the row, the column and the code in a BOOLERR or a FORMULA record.
+XLS_ERROR = re.compile(
+    rb"(?s)(?:\x05\x02\x08\0(?=.{7}\x01)|\x06\0.\0(?=.{6}\x02\0.{4}\xff\xff))"
+    rb"(..)(.)\0..(?:\x02\0)?[\0\x07\x0f\x17\x1d\x24]"  # all but #N/A
+)
 
 
 class TooLarge(ValueError):
@@ -54,17 +59,12 @@ def check_size(what: str, size: int = 0, cells: int = 0) -> None:
         )
 
 
-def check_file(path: Path) -> None:
-    """Refuse a path that is not that of a file."""
+def read_bytes(path: Path) -> bytes:
+    """The content of a file that is not too large."""
     if not path.exists():
         raise FileNotFoundError(f"there is no file {path} (looking from {Path.cwd()})")
     if not path.is_file():
         raise ValueError("this is a folder or a device, not a file")
-
-
-def read_bytes(path: Path) -> bytes:
-    """The content of a file that is not too large."""
-    check_file(path)
     size = path.stat().st_size
     check_size(f"the file has {size:,} bytes", size)
     return path.read_bytes()
@@ -239,6 +239,10 @@ def read_sheet(content: bytes, sheet: str | None) -> list[Row]:
             rows += [[] for _ in range(i + 1 - len(rows))]
             rows[i] += [""] * (j + 1 - len(rows[i]))
             rows[i][j] = (error or b"=" + formula).decode()
+    for line, column in XLS_ERROR.findall(content) if content.startswith(XLS) else ():
+        i, j = int.from_bytes(line, "little"), ord(column)
+        if i < len(rows) and rows[i][j : j + 1] == [""]:  # or it is another sheet's
+            rows[i][j] = "#ERROR!"
     width = max(map(len, rows), default=0)
     return [Row(line, row + [""] * (width - len(row))) for line, row in enumerate(rows, 1)]
 

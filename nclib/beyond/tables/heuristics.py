@@ -22,6 +22,8 @@ AXIS = re.compile(
     r"|conc(entration)?|wave(length|number))s?([\W_]*(no\.?|number|#)| ?[(\[/].*)?",
     re.I,
 )
+# The first two headings of a list that has one cell to a line.
+PAIR = re.compile(r"(user|row|i|from).?(id)? (item|movie|col|column|j|to).?(id)?")
 _TOTAL = r"(sub|grand )?totals?|sum|mean|average|avg|median|st(d|andard)?\W*dev(iation)?"
 _TOTAL += "|gesamt|summe|mittelwert|moyenne|totale|totaal"
 TOTAL = re.compile(rf"({_TOTAL})\W*", re.I)

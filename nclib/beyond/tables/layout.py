@@ -14,15 +14,7 @@ import numpy as np
 
 from nclib import validate
 from nclib.beyond.tables import heuristics
-from nclib.beyond.tables.cells import (
-    RESULT,
-    Question,
-    Row,
-    Spelling,
-    decimal_mark,
-    shown,
-    tokens,
-)
+from nclib.beyond.tables.cells import Question, Row, Spelling, decimal_mark, shown, tokens
 from nclib.beyond.tables.table import Table
 from nclib.validate import Array
 
@@ -145,7 +137,7 @@ class Layout:
             return "damaged" if numbers > words and cells[0][-1:] != ":" else "text"
         if self.spelling.are_names(cells[self.side :][:20], odds=1):
             return "text"
-        result = any(map(RESULT.fullmatch, cells[:2]))
+        result = any(map(heuristics.RESULT.fullmatch, cells[:2]))
         named = self.spelling.kind(cells[0]) == "text" and not result
         short = not any(cells[2 if self.width > 3 else 1 :]) or cells[0].endswith(":")
         return ("stub" if self.side else "text") if named and short else "data"
@@ -270,7 +262,9 @@ class Layout:
         factor = [1 < len(set(c)) < len(c) and self.spelling.are_names(c) for c in columns]
         for i, j in (0, 1), (1, 2):
             words = factor[i] and factor[j] and self.width < 5
-            if words or heuristics.keys(columns[i], columns[j]):
+            headings = " ".join(self.rows[0].cells[i : j + 1]).lower()
+            called = self.width == 3 and heuristics.PAIR.fullmatch(headings)
+            if words or called or heuristics.keys(columns[i], columns[j]):
                 k = max({*range(len(columns))} - {i, j}, key=lambda k: len(set(columns[k])))
                 cause = f"columns {self.columns[i]} and {self.columns[j]} name the rows"
                 other, listed = f"labels={self.side} for a matrix", LIST.format(k, i, j)
@@ -295,11 +289,8 @@ class Layout:
         other = "missing= if such cells are missing"
         if not self.top and options.header is None and heuristics.mixed(grid[0], values):
             raise Question(cause, other, header=True)
-        if (
-            not self.side
-            and options.labels is None
-            and heuristics.mixed(grid[:, 0], values.T)
-        ):
+        may_have_labels = not self.side and options.labels is None
+        if may_have_labels and heuristics.mixed(grid[:, 0], values.T):
             raise Question(cause, other, labels=True)
         if notes := [k for k, c in zip(columns, grid.T) if self.spelling.are_names(c)]:
             raise Question(cause, other, skip_columns=[*options.skip_columns, *notes])
@@ -385,9 +376,8 @@ class Layout:
                     return values[:, 1:]
                 doubtful |= codes or not self.short_header
         if doubtful:
-            raise _names(
-                f"column {self.columns[self.side]}", first_column, labels=self.side
-            )
+            place = f"column {self.columns[self.side]}"
+            raise _names(place, first_column, labels=self.side)
         return values
 
     def _kept(self, what: str, places: list[int], names: list[str], values: Array) -> Array:

@@ -41,7 +41,5 @@ class Table:
         gone = [f"{place} ({why})" for place, why in self.left_out.items()]
         if len(gone) > 9:
             gone[4:-4] = [f"{len(gone) - 8} more"]
-        return (
-            f"Read a {m} × {n} matrix, with {holes or 'none'} of its cells missing. "
-            f"Left out: {', '.join(gone) or 'nothing'}."
-        )
+        read = f"Read a {m} × {n} matrix, with {holes or 'none'} of its cells missing."
+        return f"{read} Left out: {', '.join(gone) or 'nothing'}."

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from statistics import median_high
+from typing import Any
 
-from nclib.beyond.tables.cells import NUMBER, Row, Spelling
+from nclib.beyond.tables.cells import NUMBER, Question, Row, Spelling
 from nclib.beyond.tables.formats import MAX_CELLS, SUPPORTED, check_size
 
 # Legacy code pages agree on digits and delimiters, so with the wrong one only names come
@@ -17,6 +18,9 @@ WITHOUT_BOM = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
 WORD = re.compile(r'"([^"]*)"|((?:\S+|(?<=\d)[\xa0\u202f](?=\d{3}))+)')
 WORTH = {"blank": 1, "missing": 1, "number": 0.1, "text": 0}  # of what is no sound number
 ONE_COLUMN = "\0"  # a delimiter that no text contains
+# Lines such as 1,5, and signs that they are no pairs: 1,05 or -0,5, or a line of one cell.
+PAIRS = re.compile(r"(?=[^,]*,)(?:(?:-?\d+,\d+ *|[^,\n]*)(?:\n|\Z))*+")
+UNPAIRED = re.compile(r",0\d|^-0,|^(?![#%/])[^,\n]+\n-?\d", re.M)
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:
@@ -24,22 +28,26 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     try:
         text = content.decode(encoding) if encoding else _detected(content)
     except LookupError:
-        raise ValueError(
-            f"encoding={encoding!r}: it must be a name like 'cp1252'"
-        ) from None
+        raise ValueError(f"encoding={encoding!r}: it must be a name like 'utf-8'") from None
     except UnicodeError:
-        raise ValueError(
-            f"this is not {encoding} text: pass the right encoding=. Or: {SUPPORTED}"
-        ) from None
+        raise ValueError(f"this is not {encoding} text: pass the right encoding=") from None
     text = text.rstrip("\x1a\0").replace("\ufeff", "").replace("\u200b", "")
     text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     if not text.isascii():
         text = re.sub("[０-９．－]", lambda wide: chr(ord(wide[0]) - 0xFEE0), text)
     if re.search(r"[\x00-\x08\x0e-\x1a]", text[:100_000]):
-        raise ValueError(
-            f"this is a binary file, such as a pickle or an archive. {SUPPORTED}"
-        )
+        raise ValueError(f"this is a binary file, such as a pickle or a zip. {SUPPORTED}")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_names(names: list[str], content: bytes) -> None:
+    """Refuse names with three foreign bytes in a row, which Western words seldom have."""
+    for run in re.findall(r"[^\0-\x7f]{3,}", " ".join(names))[:5]:
+        if any(run.encode(x, "namereplace") in content for x in ("cp1252", "latin_1")):
+            raise ValueError(
+                f"names such as {run!r:.40} look garbled. Pass the file's code page, such "
+                "as encoding='cp1251' (Cyrillic), 'cp932' (Japanese) or 'cp1252' (Western)."
+            )
 
 
 def _detected(content: bytes) -> str:
@@ -63,12 +71,13 @@ def _detected(content: bytes) -> str:
     return str(matches.best())
 
 
-def split(
-    text: str, skip: int, delimiter: str | None, decimal: str | None, spelling: Spelling
-) -> tuple[list[Row], str]:
+def split(text: str, skip: int, options: Any, spelling: Spelling) -> tuple[list[Row], str]:
     """The rows after the first ``skip`` lines, and the delimiter that was used."""
+    delimiter, decimal = options.delimiter, options.decimal
     if declared := re.match(r'"?sep=(.)"?\n', text, re.I):  # Excel's way to name it
         delimiter, skip = delimiter or declared[1], max(skip, 1)
+    if not (delimiter or decimal) and PAIRS.fullmatch(text) and UNPAIRED.search(text):
+        raise Question("the commas may be decimal ones", "delimiter=','", decimal=",")
     delimiter = delimiter or _delimiter(text, skip, decimal, spelling)
     cell = r'"[^"\n]*".?|' + (r"\S+" if delimiter == " " else f"\n|{re.escape(delimiter)}")
     count = sum(1 for _ in islice(re.finditer(cell, text), 2 * MAX_CELLS))

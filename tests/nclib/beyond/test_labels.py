@@ -112,13 +112,13 @@ def test_a_name_that_two_rows_share_finds_neither():
         measured.skip("a", 0)
 
 
-def test_without_names_the_order_is_believed_until_it_is_contradicted():
+def test_without_names_labels_are_refused():
     measured = record(None, None)
     measured.add_columns(0, pd.Series(A[:, 0]))
-    with pytest.warns(UserWarning, match="no row_names"):
-        measured.add_columns(1, FRAME["x"])
+    measured.add_columns(1, FRAME["x"].to_numpy())
     for values, message in (
-        (MIXED["y"], "another order"),
+        (FRAME["y"], "no row_names"),
+        (MIXED["y"], "no row_names"),
         (pd.Series(A[:, 2], [4, 3, 2, 1]), "out of"),
     ):
         with pytest.raises(ValueError, match=message):
@@ -126,6 +126,17 @@ def test_without_names_the_order_is_believed_until_it_is_contradicted():
     with pytest.raises(ValueError, match="no column_names"):
         measured.add_columns("y", A[:, 2])
     assert holds_truth(measured) and measured.to_frame(names=True).shape[1] == 4
+
+
+def test_names_that_are_given_late_are_matched_and_saved(tmp_path):
+    record(None, None).save(path := tmp_path / "lab.csv")
+    measured = Measurements.load(path)
+    measured.row_names = list(FRAME.index)
+    measured.add_columns(1, MIXED["x"])
+    measured.save(path)
+    measured = Measurements.load(path)
+    measured.add_columns(2, MIXED["y"])
+    assert holds_truth(measured)
 
 
 def test_names_still_match_after_the_file(tmp_path):

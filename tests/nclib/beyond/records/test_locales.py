@@ -67,10 +67,13 @@ def test_a_new_file_comes_back_unchanged(path):
         Measurements.load(path)
 
 
-def test_an_old_file_is_made_safe_by_its_next_save(path):
-    Measurements.load(old_file(path, 4.125, 3.97)).save(path)
+def test_three_decimals_that_a_save_has_left_are_doubted_if_they_lose_their_mark(path):
+    understood = HEAD.replace(".0\n", "\n")
+    Measurements.load(old_file(path, 4.125, 3.97, head=understood)).save(path)
+    assert "entry,1,1,4.125\n" in path.read_text()
     through_a_spreadsheet(path)
-    assert values_in(path) == [4.125, 3.97]
+    with pytest.raises(ValueError, match="4125 may have lost"):
+        Measurements.load(path)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +94,7 @@ def test_values_that_lost_their_mark_are_doubted_and_the_advice_restores_them(pa
     for _ in values:
         try:
             Measurements.load(path)
-        except (ValueError, UserWarning) as doubt:
+        except ValueError as doubt:
             number, advice = re.search(
                 r"line (\d+):.* Write (\S+) if so", str(doubt)
             ).groups()
@@ -103,7 +106,7 @@ def test_values_that_lost_their_mark_are_doubted_and_the_advice_restores_them(pa
 
 def test_a_setting_that_lost_its_mark_is_doubted(path):
     through_a_spreadsheet(old_file(path, 1.5, head=HEAD.replace("0.2\n", "0.125\n")))
-    with pytest.warns(UserWarning, match="line 8: 125 may have lost .* Write 0.1250 if so"):
+    with pytest.raises(ValueError, match="line 8: 125 may have lost .* Write 0.1250 if so"):
         Measurements.load(path)
 
 
@@ -136,7 +139,23 @@ def test_a_value_typed_with_a_comma_does_not_vouch_for_ours(path):
         Measurements.load(path)
 
 
-@pytest.mark.parametrize("values", [["0.5", "20", "25"], ["0.5", "125"], ["2.5", "2000"]])
-def test_a_whole_number_that_may_well_have_been_typed_only_gets_a_warning(path, values):
-    with pytest.warns(UserWarning, match="line 10: .* may have lost"):
-        assert values_in(old_file(path, *values)) == list(map(float, values))
+@pytest.mark.parametrize("values", [["0.5", "20"], ["0.5", "125"], ["2.5", "4120"]])
+def test_only_a_person_can_confirm_a_doubted_number(path, values):
+    measured = Measurements.load(old_file(path, values[0]))
+    before = old_file(path, *values).read_bytes()
+    for attempt in Measurements.load, measured.save, Measurements.load:
+        with pytest.raises(
+            (ValueError, OSError), match=f"line 10: .* {values[1]}.0 if not"
+        ):
+            attempt(path)
+    assert path.read_bytes() == before
+    path.write_bytes(before.rstrip() + b".0")
+    assert values_in(path) == list(map(float, values))
+
+
+def test_a_higher_version_raises_no_doubt_about_whole_settings(path):
+    head = HEAD.replace(".0\n", "\n").replace("0.2\n", "2\n")
+    old_file(path, head=head)
+    model = Measurements.load(path).model
+    Measurements.from_table(np.ones((9, 9)), model).save(path)
+    assert Measurements.load(path).model == model

@@ -170,7 +170,7 @@ def test_an_order_survives_a_spreadsheet(path, delimiter, mark, encoding):
     found.save(path)
     again = Measurements.load(path)
     assert (readings(again), again.waiting) == (readings(found), 1)
-    text = path.read_text("utf-8-sig")
+    text = path.read_text(encoding)
     assert text.count("dusty; 5") == len(rows) - 2 and f"9{mark}5" in text
 
 
@@ -245,7 +245,7 @@ def test_values_that_were_not_loaded_are_never_overwritten(path, change):
     )
     before = path.read_bytes()
     with pytest.raises(FileExistsError, match="was not overwritten"):
-        measured.save(path)
+        measured.save(path, ORDER)
     assert path.read_bytes() == before
 
 
@@ -341,7 +341,7 @@ def test_an_order_that_is_partly_filled_counts_against_the_budget(path, share, i
     assert fill(1).cost == 90
 
 
-def test_a_script_that_starts_afresh_replaces_its_order_but_for_lines_with_notes(path):
+def test_a_script_that_starts_afresh_leaves_the_earlier_order_alone(path):
     def script(seed):
         nothing = Measurements((20, 12), nclib.TwoCostModel(1, 100, 0.1, 0.2))
         nothing.save(path, nclib.suggest(nothing, 30, rng=seed))
@@ -350,10 +350,11 @@ def test_a_script_that_starts_afresh_replaces_its_order_but_for_lines_with_notes
     assert script(0) == 30
     before = path.read_bytes()
     assert script(0) == 30 and path.read_bytes() == before
-    with pytest.warns(UserWarning, match=r"replaces \d+ empty lines"):
-        assert script(1) == 30
-    path.write_text(path.read_text() + "column,1,1,,ask about this one\n")
-    assert script(1) == 130
+    with pytest.raises(FileExistsError, match="order was made without.*delete its empty"):
+        script(1)
+    assert path.read_bytes() == before
+    write(path, [row for row in table(path) if row[3]])
+    assert script(1) == 30
 
 
 @pytest.mark.parametrize(
@@ -387,5 +388,7 @@ def test_a_line_whose_name_and_number_disagree_is_asked_about(path):
         with pytest.raises(ValueError, match="line 17: row 1 is 'north'.*the row to 2"):
             Measurements.load(path)
     path.write_text(f"{VERSION_1}entry,1,3,'south,,5\nentry,1,3,North,,5\nentry,1,3,,,5\n")
-    with pytest.warns(UserWarning, match="line 17: row 1 is 'north'.*'south'.*in all: 1"):
-        assert len(Measurements.load(path).to_frame()) == 7
+    with pytest.raises(ValueError, match="line 17: .*'south'. Change the name to 'north'"):
+        Measurements.load(path)
+    path.write_text(path.read_text().replace("'south", "north"))
+    assert len(Measurements.load(path).to_frame()) == 7

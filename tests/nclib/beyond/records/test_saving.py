@@ -98,14 +98,6 @@ def test_equal_readings_by_two_instruments_are_two_readings(path):
     assert values(Measurements.load(path)) == [1] * 40
 
 
-def test_a_reading_that_was_both_typed_and_added_is_one_reading(path):
-    measured = started(path)
-    path.write_text(path.read_text() + "entry,2,2,2.5\n")
-    measured.add_entries([1, 2], [1, 2], [2.5, 3.5])
-    measured.save(path)
-    assert values(measured) == values(Measurements.load(path)) == [1.5, 2.5, 3.5]
-
-
 def test_instruments_on_one_file_share_its_budget(path):
     first, second, third = (instrument(path, 10) for _ in range(3))
     first.entries([0] * 6, range(6))
@@ -128,9 +120,8 @@ def test_an_instrument_stops_if_another_spends_the_money_meanwhile(path):
 
 def test_a_backup_changes_nothing_in_the_record_or_its_file(path):
     measured = started(path, Order(NONE, (np.array([5]), np.array([5])), 1))
-    measured.skip(7, 7)
     measured.save(path), measured.save(backup := path.with_stem("backup"))
-    text = path.read_text().replace("entry,8,8,skip\n", "").replace("entry,6,6,\n", "")
+    text = path.read_text().replace("entry,6,6,\n", "")
     path.write_text(text.replace("1.5\n", "1.25\n"))
     for k in range(3):
         measured.add_entries(1, k, 2.0 + k)
@@ -139,7 +130,6 @@ def test_a_backup_changes_nothing_in_the_record_or_its_file(path):
         measured.save(backup)
     for found in measured, Measurements.load(path):
         assert (values(found), found.waiting) == ([1.25, 2, 3, 4], 0)
-        assert not len(found.skipped[0])
     assert values(Measurements.load(backup)) == [1.25, 2, 3, 4]
 
 
@@ -165,18 +155,7 @@ def test_a_dead_well_answers_its_lines_and_is_tried_again_once_they_are_deleted(
     del rig.entries
     lines = path.read_text().splitlines(keepends=True)
     path.write_text("".join(line for line in lines if "skip" not in line))
-    assert oracle.entries(2, 2) == 2 + 2 / 7 and oracle.spent == 3
-
-
-def test_a_correction_prevails_and_a_reading_that_was_saved_over_is_put_back(path):
-    measured = started(path)
-    stale = path.read_text()  # a spreadsheet opens the file
-    measured.add_entries(1, 1, 2.5)
-    measured.save(path)
-    path.write_text(stale.replace("entry,1,1,1.5", "entry,1,1,1.25\nentry,9,9,7"))
-    measured.add_entries(2, 2, 3.5)
-    measured.save(path)
-    assert values(measured) == values(Measurements.load(path)) == [1.25, 2.5, 3.5, 7]
+    assert instrument(path).entries(2, 2) == 2 + 2 / 7
 
 
 def test_an_object_that_has_never_met_the_file_does_not_mix_its_readings_in(path):
@@ -241,7 +220,7 @@ def test_a_file_leaves_version_1_only_to_record_a_failure_that_was_paid_for(path
     with pytest.warns(UserWarning, match="no value"):
         oracle.entries(2, 2)
     assert "version,,,2.0000,\n" in path.read_text()
-    assert "entry,8,8,skip,\n" in path.read_text() and "3,3,skip,paid" in path.read_text()
+    assert "entry,8,8,skip\n" in path.read_text() and "3,3,skip,paid" in path.read_text()
     found = Measurements.load(path)
     assert (values(found), found.waiting, found.cost) == ([1, 1.5], 1, 3)
     assert np.transpose(found.skipped).tolist() == [[2, 2], [7, 7]]

@@ -4,6 +4,7 @@ import datetime
 import pickle
 import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -15,6 +16,7 @@ from scipy.io import mmwrite, savemat
 
 from nclib import read_matrix, read_table
 from nclib.beyond.tables import formats
+from tests.support.reading import follow
 
 A = np.array([[1.5, -2.25, 3000.125], [4.75, 0.5, 6], [-7.5, 1234.5, 0.009]])
 BARE = "1.5,-2.25,3000.125\n4.75,0.5,6\n-7.5,1234.5,0.009\n"
@@ -196,6 +198,50 @@ def test_plain_numbers_are_not_taken_for_names(read, M):
 def test_one_column_of_decimal_commas(read):
     assert_array_equal(read("1,5\n2,25\n"), [[1, 5], [2, 25]])
     assert_array_equal(read("1,5\n2,25\n", decimal=","), [[1.5], [2.25]])
+
+
+@pytest.mark.parametrize(
+    "text", ["x\n7,5\n2,25\n", "7,5\n2,05\n", "-0,5\n2,5\n", "7,5\n2\n4,1"]
+)
+def test_a_column_that_shows_its_commas_to_be_decimal_is_asked_about(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    values, options = follow(tmp_path / "a.csv")
+    expected = [[float(x)] for x in text.lstrip("x").replace(",", ".").split()]
+    assert options == {"decimal": ","} and values.tolist() == expected
+
+
+@pytest.mark.parametrize("code", [-999, -99, -9999, 999, -999.9])
+def test_a_code_that_is_far_from_the_values_is_asked_about(tmp_path, code):
+    M = np.random.default_rng(0).uniform(1, 40, (6, 5)).round(2)
+    M[2, 3] = code
+    np.savetxt(path := tmp_path / "a.csv", M, "%g")
+    assert_array_equal(follow(path)[0], np.where(code == M, np.nan, M))
+    assert_array_equal(read_matrix(path, missing=""), M)
+    M[4, 1] = 0.9 * code  # now it is one value among others
+    np.savetxt(path, M)
+    assert_array_equal(read_matrix(path), M)
+
+
+@pytest.mark.parametrize("name, encoding", [("Север", "cp1251"), ("再測定", "cp932")])
+def test_garbled_names_are_asked_about_if_they_are_wanted(tmp_path, name, encoding):
+    (path := tmp_path / "a.csv").write_bytes(f"{name},b,c\n{BARE}".encode(encoding))
+    with pytest.raises(ValueError, match=f"look garbled.*'{encoding}'"):
+        read_table(path)
+    assert read_table(path, encoding=encoding).column_names[0] == name
+    assert_array_equal(read_matrix(path), A)
+
+
+@pytest.mark.parametrize("header", ["userId,movieId,rating", "i,j,value", "row,col,x"])
+def test_a_sparse_list_is_known_by_its_headings(read, header):
+    with pytest.raises(ValueError, match="one cell to a line"):
+        read(f"{header}\n765,201,4\n573,14,3\n460,27,5\n")
+
+
+def test_error_values_in_xls():
+    """Written with xlwt: a #DIV/0!, a #N/A, and a formula whose result is an error."""
+    cause = "row 2, column 2 is '#ERROR!'; row 4, column 3 is '#ERROR!'. Pass missing"
+    with pytest.raises(ValueError, match=cause):
+        read_matrix(Path(__file__).with_name("errors.xls"))
 
 
 NUMBERED = "7,1.5,-2.25,3000.125\n8,4.75,0.5,6\n9,-7.5,1234.5,0.009\n"
