@@ -21,7 +21,7 @@ def compare(
     """
     gone = Counter({x: count for x, count in (before - after).items() if x[1] is not None})
     gained = after - before
-    copies = Counter(map(_digits, before.elements()))
+    copies = Counter(map(_digits, before.elements() if gone else ()))
     candidates: dict[Place | str, list[Reading]] = defaultdict(list)
     for new in gained:
         candidates[new[0]].append(new)

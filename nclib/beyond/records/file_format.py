@@ -8,6 +8,7 @@ states the format.
 import csv
 import io
 import re
+from functools import lru_cache
 from typing import Any
 
 from nclib import validate
@@ -87,9 +88,10 @@ def _key(cell: str) -> str:
     return _legible(cell).lower()
 
 
+@lru_cache(4096)  # kinds, numbers and names recur
 def _legible(cell: str) -> str:
     """The cell as text. If it is no UTF-8, it is taken for Windows-1252."""
-    if re.search("[\udc80-\udcff]", cell):
+    if not cell.isascii() and re.search("[\udc80-\udcff]", cell):
         cell = cell.encode(errors="surrogateescape").decode("cp1252", "replace")
     return (cell if cell.isascii() else text.decode(cell.encode(), "utf_8")).strip()
 
@@ -204,8 +206,8 @@ def _names(axis: str, size: int, lines: Lines, rows: Rows, at: Columns) -> list[
     heading, side = f"{axis}_name", 1 if axis == "row" else 2
     used = {k: int(x.place[side]) for k, x in lines.items() if x.place[side] != -1}
     cells = {k: _legible(rows[k][at[heading]]) if heading in at else "" for k in used}
-    said = {k: labels.safe(cell.removeprefix(form.TEXT_MARK)) for k, cell in cells.items()}
-    listed = {used[k]: said[k] for k in used if lines[k].place[0] == heading}
+    said = {k: cell.removeprefix(form.TEXT_MARK) for k, cell in cells.items()}
+    listed = {used[k]: labels.safe(said[k]) for k in used if lines[k].place[0] == heading}
     for number, k in used.items():
         if k >= size:
             raise ValueError(f"line {number}: {axis} {k + 1} is past the last, {size}")

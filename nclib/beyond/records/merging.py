@@ -51,7 +51,7 @@ def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
     found = Contents(sheet.experiment, log_of(sheet.values()), sheet.waiting())
-    return found, Bookmark(file, sheet, len(found.log), sheet.waiting())
+    return found, Bookmark(file, sheet, len(found.log), found.waiting.copy())
 
 
 def save(
@@ -152,7 +152,7 @@ def _merged(
     own = Bookmark(file, sheet, len(log), sheet.waiting(), own.answered if own else {})
     own.stamp = stamp if sheet.lines[-1].text.endswith(sheet.newline) else None
     own.remember(lines)
-    return Contents(ours.experiment, log, sheet.waiting()), own
+    return Contents(ours.experiment, log, own.waiting.copy()), own
 
 
 def _reconciled(own: Bookmark, sheet: Sheet, fresh: Tally, hurried: bool) -> list[Tally]:

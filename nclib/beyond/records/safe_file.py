@@ -99,14 +99,11 @@ def append(path: Path, tail: bytes) -> Stamp:
 
 
 def write(path: Path, content: bytes) -> Stamp:
-    """Make ``content`` the file's: by appending if that will do, or else by replacing it.
-
-    Windows refuses both while a viewer has the file open.
-    """
+    """Make ``content`` the file's: by appending if that will do, else by replacing it."""
     old = path.read_bytes() if path.exists() else b""
     deadline = time.monotonic() + BUSY_SECONDS
     while content != old:
-        with suppress(PermissionError):
+        with suppress(PermissionError):  # on Windows, while a viewer has the file open
             if old.endswith(b"\n") and content.startswith(old):
                 append(path, content[len(old) :])
             else:
