@@ -47,6 +47,8 @@ record = nclib.Measurements.from_table([[1, None], [2, 4]], model, row_names=["a
 record.save("lab.csv", nclib.suggest(record, 1, rng=0))
 again = nclib.Measurements.load("lab.csv")
 assert again.waiting == 1 and nclib.complete(again, rng=0).row_names == ["a", "b"]
+np.savetxt("a.txt", A)
+assert nclib.read_matrix("a.txt").shape == A.shape
 assert "library.zip" in sys.modules["charset_normalizer.md"].__file__
 """,
     "the checks": """
