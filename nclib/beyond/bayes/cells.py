@@ -88,7 +88,9 @@ class Cells:
             i, j = self.where(self.cell)
             self._arrange(*(x[kept] for x in (self.rough, self.stuck, i, j, self.value)))
 
-    def _arrange(self, rough: Array, stuck: Array, i: Array, j: Array, value: Array) -> None:
+    def _arrange(
+        self, rough: Array, stuck: Array, i: Array, j: Array, value: Array
+    ) -> None:
         counts = np.bincount(i), np.bincount(j)
         self.lines = tuple(np.flatnonzero(count) for count in counts)
         m, n = self.size = tuple(map(len, self.lines))

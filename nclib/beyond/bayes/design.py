@@ -192,6 +192,8 @@ class Design:
         more_to_follow = self.in_rounds and count > max(2, bought.sum() // 4)
         if more_to_follow:
             count = min(math.ceil(2 * count / 3), max(PILOT, int(bought.sum())))
+        if not (distinguishable or bought.any()) and count < len(ranked):
+            ranked = _stratified(ranked, count, self.rng)
         times = np.zeros(n, int)
         times[ranked] = spread_over(bought[ranked], count)
         if not more_to_follow:
@@ -247,3 +249,15 @@ class Design:
         paid = count * column_cost
         paid += affordable(money, entry_cost, paid) * entry_cost
         return affordable(money, column_cost, paid)
+
+
+def _stratified(columns: Array, count: int, rng: np.random.Generator) -> Array:
+    """The ``columns``, led by one from the middle half of each of ``count`` equal stretches.
+
+    A trend across the table is then seen at once, and in one with no order nothing is lost.
+    """
+    places = (
+        (np.arange(count) + rng.uniform(0.25, 0.75, count)) * len(columns) / max(count, 1)
+    )
+    chosen = np.isin(columns, np.sort(columns)[places.astype(int)])
+    return np.r_[columns[chosen], columns[~chosen]]

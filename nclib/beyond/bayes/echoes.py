@@ -51,15 +51,15 @@ def judge_runs(
     other = np.bincount(cell, ~stuck * value / noise)[cell[tested]] / weights[tested]
     scores = (value[tested] - other) ** 2 / (noise[tested] + 1 / weights[tested])
     level = np.unique(value, return_inverse=True)[1]
-    tests, total = (np.bincount(level[tested], x, len(value))[level] for x in (None, scores))
+    tests, total = (
+        np.bincount(level[tested], x, len(value))[level] for x in (None, scores)
+    )
     false = stuck & (total > GLARING * (tests + FEWEST))
     untested = stuck & ~false & (tests < FEWEST)
     return false | (untested & tested), untested & ~tested
 
 
-def copies(
-    cell: Array, column: Array, value: Array, sigma: Array, chance: Array
-) -> Array:
+def copies(cell: Array, column: Array, value: Array, sigma: Array, chance: Array) -> Array:
     """Flags for the readings that have the digits of another in their cell.
 
     Ties are counted in each column and in all, and stand only if chance explains them. Of

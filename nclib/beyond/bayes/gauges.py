@@ -37,7 +37,9 @@ def gauges(A: Array, rng: np.random.Generator) -> tuple[Array, Array]:
 def _own(A: Array) -> tuple[Array, Array]:
     """Each column's own; but the table's for one with few values, if all look alike."""
     known = ~np.isnan(A)
-    origin, unit = np.transpose([units(x[k] if k.any() else A[known]) for x, k in zip(A.T, known.T)])
+    origin, unit = np.transpose(
+        [units(x[k] if k.any() else A[known]) for x, k in zip(A.T, known.T)]
+    )
     middle, spread = units(A[known])
     few = known.sum(axis=0) < FEW
     if spread < ALIKE[0] * np.median(unit if few.all() else unit[~few]):

@@ -59,7 +59,9 @@ def crowded(far: Array, line: Array) -> Array:
     return ((count >= CROWD) & (2 * count > np.bincount(line)))[line]
 
 
-def patterned(far: Array, scores: Array, index: tuple[Array, Array], smooth: list[int]) -> Array:
+def patterned(
+    far: Array, scores: Array, index: tuple[Array, Array], smooth: list[int]
+) -> Array:
     """Flags for the ``far`` cells that are a pattern of the matrix, and no exceptions.
 
     They fill a line; or gather in both their row and their column, as a block does; or in

@@ -98,12 +98,15 @@ class Posterior:
         """The further deviation of each row and column, for what is unexplored."""
         cells, likeness = self.cells, np.transpose([x.likeness for x in self.draws])
         noise = self.chain.instrument.noise[int(cells.rough.any())]
-        return [
-            margins(np.bincount(lines, minlength=size) > 0, alike, noise)
-            for lines, size, alike in zip(
-                cells.where(cells.cell[~cells.stuck]), cells.shape, likeness
-            )
-        ]
+        read = cells.where(np.delete(np.arange(len(self.chain.y)), cells.cell[cells.stuck]))
+        counts = (np.bincount(x, minlength=size) for x, size in zip(read, cells.shape))
+        return [margins(*x, noise) for x in zip(counts, cells.shape[::-1], likeness)]
+
+    def _unexplored(self, rows: Array, columns: Array) -> Array:
+        """Their sum for each cell; but 0 where there is a reading to believe."""
+        sums, cells = np.add.outer(rows, columns), self.cells
+        sums[cells.where(cells.cell[~cells.stuck])] = 0
+        return sums
 
     def mean(self) -> Completion:
         """The posterior mean. Averaging the sides' means, not their draws, steadies it."""
@@ -144,7 +147,7 @@ class Posterior:
             second += A**2 + variances
         rows, columns = self.margins()
         variances = (second - first**2 / count) / (count - 1)
-        return self.cells.scale * np.sqrt(variances + np.add.outer(rows**2, columns**2))
+        return self.cells.scale * np.sqrt(variances + self._unexplored(rows**2, columns**2))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Whole matrices: from the kept draws, and if need be from further sweeps."""
@@ -159,7 +162,7 @@ class Posterior:
         places = rng.permutation(max(count, len(self.draws)))[:count]
         found, (rows, columns) = np.empty((count, *self.cells.shape)), self.margins()
         for k, (A, variances) in enumerate(self._matrices(map(draw, places))):
-            A += np.add.outer(rng.normal(0, rows), rng.normal(0, columns))
+            A += self._unexplored(rng.normal(0, rows), rng.normal(0, columns))
             found[k] = rng.normal(A, np.sqrt(variances))
         found *= self.cells.scale
         return np.add(found, self.cells.centre, out=found)

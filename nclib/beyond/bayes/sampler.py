@@ -162,7 +162,9 @@ class Chain:
         effects, row = np.zeros((2, cells.shape[1])), V.tightness[0]
         effects[0, cells.lines[1]] = (V.X - V.centre) @ row / row[0]
         effects[1, cells.lines[1]] = row[0] * cells.bought / V.scale
-        new = draw_line(old if exact else refute(old, cells, fit), cells, fit, misfit, effects, self.rng)
+        new = draw_line(
+            old if exact else refute(old, cells, fit), cells, fit, misfit, effects, self.rng
+        )
         ratio = new.slope / old.slope
         shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[
             cells.lines[1]

@@ -145,5 +145,7 @@ def in_use(chain: Chain) -> int:
     scales = V.scale[chain.cells.index[1]]
     precision = np.sum(1 / ((chain.noise + chain.misfit()) / scales + chain.drifting()))
     U = U - np.average(U, 0, 1 / chain.U.scale)
-    found = strengths(U / chain.U.scale[:, None] ** 0.5, V.X[:, 1:] / V.scale[:, None] ** 0.5)
+    found = strengths(
+        U / chain.U.scale[:, None] ** 0.5, V.X[:, 1:] / V.scale[:, None] ** 0.5
+    )
     return int(np.sum(found > max((m**0.5 + n**0.5) ** 2 / precision, FAINT * chain.size)))
