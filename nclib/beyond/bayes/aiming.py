@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nclib.beyond.bayes.factors import triangle
 from nclib.beyond.bayes.forecast import Belief
 from nclib.beyond.bayes.posterior import Posterior
 from nclib.beyond.records.measurements import Measurements
@@ -40,16 +41,15 @@ class Outlook:
     @classmethod
     def from_fit(cls, fit: Posterior) -> "Outlook":
         cells, state, means = fit.cells, fit.chain, fit.draws[-1].means
-        precision, S = np.zeros(cells.shape), []
+        precision, S = np.zeros(cells.shape, cells.dtype), []
         precision[cells.where()] = 1 / state.noise
         for side, lines, X, free in zip((state.U, state.V), cells.lines, means, FREE):
             S.append(np.zeros((*X.shape, X.shape[1])))
             S[-1][:, free, free] = side.scale.mean() * np.linalg.inv(side.tightness)
             S[-1][lines, free, free] = np.linalg.inv(side.precision.T)
         moments = [X + F[:, :, None] * F[:, None, :] for F, X in zip(means, S)]
-        return cls(
-            np.outer(*fit.roughness()), precision, S, moments, *state.instrument.noise
-        )
+        misfit = np.outer(*fit.roughness()).astype(cells.dtype)
+        return cls(misfit, precision, S, moments, *state.instrument.noise.tolist())
 
     @classmethod
     def from_belief(cls, belief: Belief, measurements: Measurements) -> "Outlook":
@@ -77,7 +77,7 @@ class Outlook:
             return
         before, misfit = self.precision[i, j], self.misfit[i, j]
         self.precision[i, j] += 1 / noise
-        added = np.zeros(self.precision.shape)
+        added = np.zeros_like(self.precision)
         added[i, j] = 1 / _extra_noise(before, misfit, noise)
         for axis in (1, 0):
             S, other, free = self.S[axis], self.S[1 - axis], FREE[axis]
@@ -85,8 +85,9 @@ class Outlook:
             lines = np.unique(j if axis else i)
             weights = (added.T if axis else added)[lines]
             # What is not known of the other side blurs the reading, as noise would.
-            weights /= 1 + weights * (_flat(self.moments[axis][lines]) @ _flat(other).T)
-            gained = (weights @ _flat(known)).reshape(-1, *S.shape[1:])[:, free, free]
+            weights /= 1 + weights * _pairs([self.moments[axis][lines]], [other])
+            a, b, unpack = triangle(S.shape[1])
+            gained = (weights @ known[:, a, b].astype(added.dtype))[:, unpack[free, free]]
             now = S[lines, free, free]
             now = np.linalg.solve(np.eye(now.shape[1]) + now @ gained, now)
             S[lines, free, free] = (now + now.mT) / 2
@@ -151,7 +152,7 @@ def draw(gains: Array, size: int, allowed: Array, rng: np.random.Generator) -> A
         gains = np.where(allowed, gains * rng.uniform(1, 1.001, gains.shape), -1)
         j = np.argsort(-gains.max(axis=0))[:size]
         return gains[:, j].argmax(axis=0) * n + j
-    chance = np.maximum(gains / max(gains.max(), 1e-300), 1e-4) ** GREED
+    chance = np.maximum(gains / max(gains.max(), 1e-30), 1e-4, dtype=float) ** GREED
     rows, columns = np.ones(m), np.ones(n)
     for _ in range(20):
         rows, before = _capped(chance @ columns, size, CAP * size / m), columns
@@ -181,13 +182,10 @@ def _extra_noise(precision: Array, misfit: Array, noise: float | Array) -> Array
     return spent * (spent * noise + misfit)
 
 
-def _flat(X: Array) -> Array:
-    return X.reshape(len(X), -1)
-
-
 def _pairs(left: list[Array], right: list[Array]) -> Array:
     """For each row and column, the inner products of their matrices, summed."""
-    a, b = np.triu_indices(left[0].shape[1])
+    a, b = triangle(left[0].shape[1])[:2]
     L = np.hstack([X[:, a, b] * (2.0 - (a == b)) for X in left], dtype=np.float32)
     R = np.hstack([X[:, a, b] for X in right], dtype=np.float32)  # ample for a choice
-    return np.maximum(L @ R.T, 0, dtype=float)
+    found = L @ R.T
+    return np.maximum(found, 0, out=found)

@@ -87,7 +87,7 @@ def first_look(cells: Cells) -> Calibration:
 
 
 def draw_noise(
-    now: Calibration, cells: Cells, fit: Array, misfit: Array, rng: np.random.Generator
+    now: Calibration, cells: Cells, fit: Array, rng: np.random.Generator
 ) -> Calibration:
     """Whether repeats differ as much as was stated; and if not, the two noise levels."""
     pairs = now.sound(cells.pairs)
@@ -105,25 +105,27 @@ def draw_noise(
     # In other units, nothing says which of them the stated noise was in.
     if not len(pairs) or (not free and 1 / GLARING < abs(now.slope) < GLARING):
         return replace(now, noise=stated, doubts=doubts)
-    # Draw the true values of those cells. The readings' errors then show, each by its kind.
-    again, (y, noise) = np.union1d(pairs, pairs + 1), now.read(cells)
-    cell, group = np.unique(cells.cell[again], return_inverse=True)
-    gaps, variance = y - fit[cells.cell], 1 / np.bincount(group, 1 / noise[again])
-    gap = np.bincount(group, gaps[again] / noise[again]) * variance
-    share = misfit_share(gap, misfit[cell], variance)
-    errors = gaps[again] - rng.normal(share * gap, np.sqrt(share * variance))[group]
+    # Noise is no more than what the factors leave unexplained. Repeats may be too alike, so
+    # it is less than was stated only if that is too.
+    most = np.array([_left(now, cells, fit, rough) for rough in (False, True)]) + FLOOR
+    least = np.min([stated, cells.noise, most], axis=0)
     blame = np.clip(cells.noise[0] / cells.noise.sum(), *priors.BLAME)
-    for kind in np.unique(1 * cells.rough[again]):
-        parts = np.array([[0.5, blame, 0], [0, 1 - blame, 0.5]])[kind, kinds]
-        own, weight = errors[cells.rough[again] == kind], priors.NOISE_WEIGHT
-        total = weight * np.mean(parts * squares, where=parts > 0) + own @ own
-        # Noise is no more than what the factors leave unexplained. Repeats may be too alike,
-        # so it is less than was stated only if that is too.
-        left = some(gaps[cells.rough == kind])
-        most = np.mean(left[ordinary(left)] ** 2)
-        least = min(stated[kind], cells.noise[kind], most)
-        stated[kind] = np.clip(total / rng.chisquare(weight + len(own)), least, most)
-    return replace(now, noise=np.maximum(stated, FLOOR), doubts=doubts)
+    if (kinds == 1).any():
+        blame = max(blame, 1 - most[1] / squares[kinds == 1].mean())
+    for kind, parts in enumerate(
+        np.array([[0.5, blame, 0], [0, 1 - blame, 0.5]])[:, kinds]
+    ):
+        if count := np.count_nonzero(parts):
+            drawn = parts @ squares / rng.chisquare(count)
+            stated[kind] = np.clip(drawn, least[kind], most[kind])
+    return replace(now, noise=stated, doubts=doubts)
+
+
+def _left(now: Calibration, cells: Cells, fit: Array, rough: bool) -> float:
+    """The variance of one kind of reading about the fit."""
+    at = some(np.flatnonzero(cells.rough == rough))
+    misses = now.read(cells, at)[0] - fit[cells.cell[at]]
+    return np.mean(misses[ordinary(misses)] ** 2) if len(at) else np.inf
 
 
 def refute(now: Calibration, cells: Cells, fit: Array) -> Calibration:
@@ -133,39 +135,35 @@ def refute(now: Calibration, cells: Cells, fit: Array) -> Calibration:
     how like repeats differ, or like readings from the fit, so that a fault of the whole
     instrument is not taken for many slips.
     """
-    if not len(at := cells.repeated()):
+    if not len(cells.pairs):
         return now
-    y = now.read(cells)[0]
-    misses, cell = y - fit[cells.cell], cells.cell[at]
-    remote = np.flatnonzero(cells.rough)
-    remote = remote[~ordinary(misses[remote])] if len(remote) else remote
-    misses = np.abs(misses, out=misses)
-    at = at[np.lexsort((y[at], cell))]
-    first, last = np.searchsorted(cell, cell), np.searchsorted(cell, cell, "right") - 1
-    low, high = at[(first + last) // 2], at[(first + last + 1) // 2]
+    flags = cells.repeated()
+    some(flags)[:] = True  # and enough of the others to show how readings miss
+    at = np.flatnonzero(flags)
+    y, cell, rough = now.read(cells, at)[0], cells.cell[at], cells.rough[at]
+    misses = y - fit[cell]
+    remote = at[rough][~ordinary(misses[rough])]
+    misses = np.abs(misses)
+    order = np.argsort(cell + 1j * y, kind="stable")  # by cell, and then by value
+    count = np.bincount(cell)
+    ends = 2 * np.cumsum(count)[cell] - count[cell]
+    low, high = order[(ends - 1) // 2], order[ends // 2]
     median = np.where(misses[low] <= misses[high], low, high)
-    at, median = at[at != median], median[at != median]
 
-    kinds = cells.rough.astype(np.int8)
-    kinds[cells.overlaps] = 2  # an entry that tests a column misses if the column does
-    usual = np.array([_usual(misses[kinds == kind]) for kind in range(3)])
-    spread = np.hypot(usual[kinds[at]], usual[kinds[median]])
-    gaps, rough = np.abs(y[at] - y[median]), 1 * cells.rough[[at, median]]
-    for alike in (rough.sum(axis=0) == count for count in range(3)):
+    # An entry that tests a column is a third kind: it misses if the column does.
+    kinds = rough + 2 * np.isin(at, cells.overlaps)
+    usual = np.array([_usual(misses[kinds == kind]) for kind in range(3)])[kinds]
+    spread, gaps = np.hypot(usual, usual[median]), np.abs(y - y[median])
+    for columns in range(3):
+        alike = (gaps > 0) & (1 * rough + rough[median] == columns)
         spread[alike] = np.minimum(spread[alike], _usual(gaps[alike]) or np.inf)
-    noise = np.minimum(now.noise, cells.noise)[rough].sum(axis=0)
-    wild = at[gaps > CHANCE * np.maximum(spread, noise**0.5)]
+    noise = np.minimum(now.noise, cells.noise)[1 * rough]
+    wild = at[gaps > CHANCE * np.maximum(spread, np.sqrt(noise + noise[median]))]
     return replace(now, wild=wild, remote=remote)
 
 
 def _usual(distances: Array) -> float:
     return deviation(some(distances)) if len(distances) >= FEWEST else 0.0
-
-
-def misfit_share(gap: Array, misfit: Array, noise: Array) -> Array:
-    """The share of a residual that is misfit. A glaring one shows more of it."""
-    misfit = np.maximum(misfit, gap**2 / GLARING - noise)
-    return misfit / (misfit + noise)
 
 
 def trusting(count: int) -> Array:

@@ -5,13 +5,15 @@ from copy import copy
 import numpy as np
 
 from nclib.beyond.bayes import echoes
-from nclib.beyond.bayes.outliers import SAMPLE, units
+from nclib.beyond.bayes.outliers import units
 from nclib.beyond.bayes.priors import FEWEST, FLOOR, WARY
 from nclib.beyond.records.measurements import Measurements
 from nclib.model import ENTRY
 from nclib.validate import Array
 
 TILE = 2**18  # cells at most in a tile, so that it stays in the processor's cache
+SAMPLE = 300_000  # readings: enough to learn whatever the lines have in common
+SINGLE = 50_000, 1e-4  # with so many readings and so much noise, single precision will do
 
 
 class Cells:
@@ -54,6 +56,8 @@ class Cells:
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0
         self.noise = np.clip(sigmas / self.scale, FLOOR**0.5, 1 / FLOOR) ** 2
         self.value = (self.value - self.centre) / self.scale
+        single = len(self.value) > SINGLE[0] and self.noise.min() > SINGLE[1]
+        self.dtype = np.dtype(np.float32 if single else float)
 
     def sample(self, rng: np.random.Generator) -> "Cells":
         """The readings where some random rows and columns meet, the fullest most likely."""
@@ -67,8 +71,10 @@ class Cells:
         return few
 
     def repeated(self) -> Array:
-        """The readings that share their cell with another."""
-        return np.union1d(self.pairs, self.pairs + 1)
+        """Flags for the readings that share their cell with another."""
+        flags = np.zeros(len(self.cell), bool)
+        flags[self.pairs] = flags[self.pairs + 1] = True
+        return flags
 
     def _drop_echoes(self, sigmas: Array, chances: Array) -> None:
         """Leave out the stuck readings that others contradict, and then the copies."""
@@ -78,8 +84,7 @@ class Cells:
             noise = np.maximum(sigmas / sigmas.max(), FLOOR)[kind] ** 2
             given = self.cell, self.value / sigmas.max(), noise
             dropped, self.stuck = echoes.judge_runs(self.stuck, *given)
-        at = self.repeated()
-        at = at[~dropped[at]]
+        at = np.flatnonzero(self.repeated() & ~dropped)
         cell, kind = self.cell[at], kind[at]
         given = self.index[1][cell], self.value[at], sigmas[kind], chances[kind]
         copied[at] = echoes.copies(cell, *given)
@@ -122,21 +127,22 @@ class Cells:
 
     def products(self, L: Array, R: Array) -> Array:
         """``L @ R.T`` at the cells."""
-        found = np.empty(len(self.index[0]))
+        found = np.empty(len(self.index[0]), self.dtype)
+        L, R = L.astype(self.dtype), R.astype(self.dtype)
         for (rows, columns), part, places in self.tiles:
             found[part] = (L[rows] @ R[columns].T).take(places)
         return found
 
     def tiled(self, x: Array) -> list[Array]:
         """The matrix with ``x`` at the cells and 0 elsewhere."""
-        blocks = [np.zeros(tuple(map(len, lines))) for lines, _, _ in self.tiles]
+        blocks = [np.zeros((*map(len, lines),), self.dtype) for lines, _, _ in self.tiles]
         for block, (_, part, places) in zip(blocks, self.tiles):
             block.reshape(-1)[places] = x[part]
         return blocks
 
     def times(self, blocks: list[Array], F: Array, axis: int) -> Array:
         """A tiled matrix, or for axis 1 its transpose, times ``F``."""
-        found = np.zeros((self.size[axis], F.shape[1]))
+        found, F = np.zeros((self.size[axis], F.shape[1])), F.astype(self.dtype)
         for block, (lines, _, _) in zip(blocks, self.tiles):
             found[lines[axis]] += (block.T if axis else block) @ F[lines[1 - axis]]
         return found

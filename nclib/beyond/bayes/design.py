@@ -16,7 +16,7 @@ from nclib.validate import Array
 
 MAX_CELLS = 5_000_000
 MAX_READINGS = 25_000_000
-PILOT = 6  # columns in a first round
+PILOT = 6  # columns in a first round, or an eighth of those planned
 TESTING = 0.03, 0.25  # the share of the money that tests the columns: as a rule; at most
 PREMIUM = 0.02  # the most error that testing them may add, as a share of the variance
 CONFIRM = 0.25  # the share of the money for the contenders, if not all can be screened
@@ -67,15 +67,15 @@ class Design:
             self.precise[i, j] |= kind == ENTRY
             self.closed[i, j] |= (model.sigma_e if kind == ENTRY else model.sigma_c) == 0
         known = self.outlook.precision
-        suspects = np.empty(0, np.intp)
+        suspects, full = np.empty(0, np.intp), np.finfo(known.dtype).max ** 0.4
         if self.fit:
             cells, chain = self.fit.cells, self.fit.chain
-            known[cells.where(chain.far)] = 1e30  # they have no say, however often read
+            known[cells.where(chain.far)] = full  # they have no say, however often read
             doubted = self.fit.unconfirmed()
             doubted = doubted[np.argsort(-np.abs(chain.y - chain.expected)[doubted])]
             suspects = np.ravel_multi_index(cells.where(doubted), (m, n))
         self.closed.flat[suspects], self.closed[*record.skipped] = False, True
-        known[self.closed] = 1e30  # they have no more to give
+        known[self.closed] = full  # they have no more to give
         # What is waiting is planned for as if it had come: also the rest of a begun column.
         waiting = record.outstanding
         self.bought = bought + np.bincount(waiting.columns, minlength=n)
@@ -191,7 +191,7 @@ class Design:
         # In rounds, at most double the columns, and near the planned number slow down.
         more_to_follow = self.in_rounds and count > max(2, bought.sum() // 4)
         if more_to_follow:
-            count = min(math.ceil(2 * count / 3), max(PILOT, int(bought.sum())))
+            count = min(math.ceil(2 * count / 3), max(PILOT, count // 8, int(bought.sum())))
         if not (distinguishable or bought.any()) and count < len(ranked):
             ranked = _stratified(ranked, count, self.rng)
         times = np.zeros(n, int)

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nclib.beyond.bayes import priors
-from nclib.beyond.bayes.calibration import JURY, Calibration, misfit_share, trusting
+from nclib.beyond.bayes.calibration import JURY, Calibration, trusting
 from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.factors import choose
 from nclib.beyond.bayes.priors import FEWEST, FLOOR, GLARING
@@ -90,7 +90,8 @@ def _overlaps(
     y, noise = now.read(cells, readings + 1)
     # The factors take the noise out of a reading, but only if they fit far better than it.
     residual = y - fit[cell]
-    share = misfit_share(residual, GLARING * misfit[cell], noise)
+    own = np.maximum(GLARING * misfit[cell], residual**2 / GLARING - noise)
+    share = own / (own + noise)
     said = fit[cell] + share * residual - now.shift - now.offsets[column]
     weights = 1 / (now.noise[0] + share * noise)
     spread, middle = now.span

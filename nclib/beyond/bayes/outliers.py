@@ -12,14 +12,13 @@ import numpy as np
 from nclib.beyond.bayes.priors import CHANCE, FLOOR, HEAVY, RARE
 from nclib.validate import Array
 
-SAMPLE = 300_000  # readings: enough to learn whatever the lines have in common
-ENOUGH = 8  # distances, to show how far chance reaches
+ENOUGH, PLENTY = 8, 30_000  # distances, to show how far chance reaches
 CROWD = 4  # the fewest far-out cells that can be a line's own nature
 
 
 def some(x: Array) -> Array:
-    """At most ``SAMPLE`` of ``x``, evenly spaced."""
-    return x[:: 1 + len(x) // SAMPLE]
+    """Enough of ``x`` to show its distribution, evenly spaced."""
+    return x[:: 1 + len(x) // PLENTY]
 
 
 def deviation(distances: Array, level: float = 0.5) -> float:
@@ -41,7 +40,7 @@ def reach(distances: Array) -> float:
 
 def ordinary(values: Array) -> Array:
     """Flags for the values that are not far from their median."""
-    distances = np.abs(values - np.median(some(values)))
+    distances = np.abs(values - np.median(some(values))) if len(values) else values
     return distances <= (reach(distances) or np.inf)
 
 

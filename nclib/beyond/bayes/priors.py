@@ -44,9 +44,9 @@ TRUST = 0.9
 # columns the matrix's mean and spread, whatever their units. These are the two deviations.
 LINE = 0.2, 0.5
 OFFSETS = np.geomspace(0.1, 10, 7)  # the columns' own offsets have one of these deviations
-# If the noise is not as stated, its stated split between entries and columns still counts
-# as so many repeats, with the entries' share held to a range in case the units were mixed.
-NOISE_WEIGHT, BLAME = 2, (0.05, 0.3)
+# If an entry and a column differ by more than was stated, the entry bears its stated share
+# of that, held to this range in case the units were mixed.
+BLAME = 0.05, 0.3
 
 FEWEST = 3  # overlaps that can test the columns: a line fits any two, though one were wild
 GLARING = 4  # a variance this many times what it should be is not put down to chance

@@ -48,8 +48,9 @@ class Chain:
     def weigh(self) -> None:
         """Merge each cell's readings, and take away the say of the far-out and the stuck."""
         cells = self.cells
-        self.y, self.own_noise = self.instrument.merge(cells)
-        self.y.clip(-1 / FLOOR, 1 / FLOOR, out=self.y)
+        y, noise = self.instrument.merge(cells)
+        self.y = y.clip(-1 / FLOOR, 1 / FLOOR, out=y).astype(cells.dtype, copy=False)
+        self.own_noise = noise.astype(cells.dtype, copy=False)
         if not cells.stuck.all():
             self.own_noise[cells.cell[cells.stuck]] = VAST
         self.noise = np.where(self.far, VAST, self.own_noise)
@@ -65,7 +66,7 @@ class Chain:
     def misfit(self) -> Array:
         """The misfit's variance at the cells."""
         (rows, columns), (i, j) = self.variances(), self.cells.index
-        return rows[i] * columns[j]
+        return rows.astype(self.y.dtype)[i] * columns.astype(self.y.dtype)[j]
 
     def drift(self) -> Array | int:
         """The sum of the drifts at the cells."""
@@ -101,12 +102,13 @@ class Chain:
             change = rescale(self.levels[turn], prior, index, *given)
             self.levels[turn] = self.levels[turn] * change
             misfit *= change[index]
-        change = rescale(np.array([self.size]), priors.SIZE, None, *given)
-        self.size = max(self.size * change[0], FLOOR)
+        growth = rescale(np.array([self.size]), priors.SIZE, None, *given).item()
+        self.size = max(self.size * growth, FLOOR)
+        misfit *= growth
         if turn == 2 and len(self.cells.pairs):
-            self._draw_instrument(fit, misfit * change, exact)
+            self._draw_instrument(fit, misfit, wary)
         if wary:
-            self.noise = np.maximum(self.own_noise, squares / WARY**2 - misfit * change)
+            self.noise = np.maximum(self.own_noise, squares / WARY**2 - misfit)
 
     def inspect(self) -> None:
         """Find the far-out cells, by what their row or column predicts without them.
@@ -156,15 +158,14 @@ class Chain:
             size, X = draw_drift(size, scales[axis], W, WY, self.rng)
             self.drifts[axis] = size, X.T if axis else X
 
-    def _draw_instrument(self, fit: Array, misfit: Array, exact: bool) -> None:
+    def _draw_instrument(self, fit: Array, misfit: Array, wary: bool) -> None:
         """Bought columns follow a new line, so their own readings fit as well as before."""
         cells, V, old = self.cells, self.V, self.instrument
         effects, row = np.zeros((2, cells.shape[1])), V.tightness[0]
         effects[0, cells.lines[1]] = (V.X - V.centre) @ row / row[0]
         effects[1, cells.lines[1]] = row[0] * cells.bought / V.scale
-        new = draw_line(
-            old if exact else refute(old, cells, fit), cells, fit, misfit, effects, self.rng
-        )
+        new = refute(old, cells, fit) if wary else old
+        new = draw_line(new, cells, fit, misfit, effects, self.rng)
         ratio = new.slope / old.slope
         shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[
             cells.lines[1]
@@ -172,9 +173,7 @@ class Chain:
         if moved := shifts.any():
             V.X = V.X * np.where(cells.bought, ratio, 1)[:, None]
             V.X[:, 0] += shifts * cells.bought
-        self.instrument = draw_noise(
-            new, cells, self.fit() if moved else fit, misfit, self.rng
-        )
+        self.instrument = draw_noise(new, cells, self.fit() if moved else fit, self.rng)
         refuted = not np.array_equal(new.wild, old.wild)
         if moved or refuted or (self.instrument.noise != old.noise).any():
             self.weigh()
@@ -199,25 +198,23 @@ def rescale(
     """
     pace = min(1, 2 * rng.random()) if exact else 1
 
+    def total(terms: Array) -> Array:
+        return (terms.sum(dtype=float) if index is None else np.bincount(index, terms)) / 2
+
     def proposal(x: Array, part: Array) -> tuple[Array, Array, Array]:
         totals, z = part + noise, np.log(now) + x - prior[0]
         shares, ratios = part / totals, squares / totals
-        loss, score, information = (
-            (y.sum() if index is None else np.bincount(index, y)) / 2
-            for y in (np.log(totals) + ratios, shares * (ratios - 1), shares**2)
-        )
-        information += 1 / prior[1] + 1 / STRIDE
-        move = np.clip((score - z / prior[1]) / information, -STRIDE, STRIDE)
-        return (
-            loss + z**2 / prior[1] / 2,
-            x + pace * move,
-            (pace * (2 - pace) / information) ** 0.5,
-        )
+        information = total(shares**2) + 1 / prior[1] + 1 / STRIDE
+        score = total(shares * (ratios - 1)) - z / prior[1]
+        loss = (total(np.log(totals) + ratios) if exact else 0) + z**2 / prior[1] / 2
+        mean = x + pace * np.clip(score / information, -STRIDE, STRIDE)
+        return loss, mean, (pace * (2 - pace) / information) ** 0.5
 
     here, mean, deviation = proposal(0 * now, misfit)
     if not exact:
         return np.exp(mean)
     new = mean + deviation * (jolt := rng.standard_normal(len(now)))
-    there, back, width = proposal(new, misfit * np.exp(new)[0 if index is None else index])
+    growth = np.exp(new, dtype=misfit.dtype)[0 if index is None else index]
+    there, back, width = proposal(new, misfit * growth)
     odds = here - there + np.log(deviation / width) + (jolt**2 - (back / width) ** 2) / 2
     return np.exp(new * (odds > -rng.exponential(size=len(now))))

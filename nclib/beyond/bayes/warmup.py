@@ -38,7 +38,7 @@ def warm_up(
     align(chain)
     for _ in range(stage):
         chain.sweep(exact=False)
-    if chain.far.any() or chain.drifts:
+    if chain is not first or (chain.far.any() and not rough):
         chain.inspect()
     return chain, settled
 
