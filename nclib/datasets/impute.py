@@ -84,7 +84,7 @@ def _far_rows(A: Array) -> tuple[Array, Array]:
         spread[j] = np.median(np.sort(distances)[1:])
     known &= spread > 0
     out = np.sum(known & (np.abs(A - middle) > OFF * spread), axis=1)
-    for i in np.flatnonzero(out > np.maximum(1, known.sum(axis=1) / 2)):
+    for i in np.flatnonzero(out > np.maximum(2, known.sum(axis=1) / 2)):
         x, c, s = (y[known[i]] for y in (A[i], middle, spread))
         gap = np.median(x - c)
         if np.all(np.abs(x - c - gap) < OFF / 2 * s):

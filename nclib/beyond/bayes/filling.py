@@ -12,7 +12,7 @@ from nclib.model import TwoCostModel
 from nclib.validate import Array
 
 CHAINS = 3  # a sparse table can be explained in several ways, and one chain finds one
-PILE = 0.05  # the share of a column at its least or greatest value that makes that a limit
+PILE = 0.05  # of a column's length: so many values at one extreme make that a limit
 
 
 def fill(A: Array, rng: np.random.Generator) -> Array:
@@ -27,8 +27,12 @@ def fill(A: Array, rng: np.random.Generator) -> Array:
         with warnings.catch_warnings(action="ignore", category=InstrumentWarning):
             Z += sum(complete(measured, rng=x).to_dense() for x in rng.spawn(CHAINS))
     filled = origin + unit * Z / CHAINS
-    for extreme, keep in (np.fmin, np.fmax), (np.fmax, np.fmin):
-        limit = extreme.reduce(A, axis=0)
-        piled = np.sum(A == limit, axis=0) > np.maximum(2, PILE * known.sum(axis=0))
-        filled = keep(filled, np.where(piled, limit, np.nan))
-    return filled
+    return np.clip(filled, _floors(A), -_floors(-A))
+
+
+def _floors(A: Array) -> Array:
+    """For each column, the nearest value below it at which the columns' least pile up."""
+    least = np.fmin.reduce(A, axis=0)
+    values, counts = np.unique(A[A == least], return_counts=True)
+    floors = np.r_[-np.inf, values[counts > max(2, PILE * len(A))]]
+    return floors[np.searchsorted(floors, least, "right") - 1]

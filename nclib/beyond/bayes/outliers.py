@@ -58,20 +58,18 @@ def crowded(far: Array, line: Array) -> Array:
     return ((count >= CROWD) & (2 * count > np.bincount(line)))[line]
 
 
-def patterned(
-    far: Array, scores: Array, index: tuple[Array, Array], smooth: list[int]
-) -> Array:
+def patterned(far: Array, scores: Array, index: tuple[Array, Array]) -> Array:
     """Flags for the ``far`` cells that are a pattern of the matrix, and no exceptions.
 
     They fill a line; or gather in both their row and their column, as a block does; or in
-    many lines lie side by side along a ``smooth`` axis, as a ridge does.
+    many lines lie side by side, as a ridge does. Then no cell of such ``scores`` is unusual.
     """
     (i, j), share = index, far.mean()
-    found = surprising(far, i, share) & surprising(far, j, share)
+    found = far & surprising(far, i, share) & surprising(far, j, share)
+    found &= found.sum() >= CROWD
     found |= crowded(far, i) | crowded(far, j)
-    for axis in smooth:
-        line = index[1 - axis]
-        order = np.lexsort((index[axis], line))
+    for line, along in (i, j), (j, i):
+        order = np.argsort(line * (along.max() + 1) + along)
         starts = np.flatnonzero(far[order[:-1]] & (np.diff(line[order]) == 0))
         first, second = order[starts], order[starts + 1]
         joined = far[second]

@@ -110,8 +110,8 @@ class Chain:
         if wary:
             self.noise = np.maximum(self.own_noise, squares / WARY**2 - misfit)
 
-    def inspect(self) -> None:
-        """Find the far-out cells, by what their row or column predicts without them.
+    def inspect(self, among: Array | bool = True) -> None:
+        """Find the far-out cells ``among`` some, by what their lines predict without them.
 
         Whichever of the two regressions is the less sure of a cell speaks for it.
         """
@@ -128,9 +128,9 @@ class Chain:
             doubts.append(cells.products(pair[axis], pair[1 - axis]))
         gaps, doubt = self.y - np.where(np.greater(*doubts), *fits), np.maximum(*doubts)
         rest = np.maximum(1 - weights * doubt, FLOOR**0.5)
-        self.judge(self.y - gaps / rest, misfit + doubt / rest)
+        self.judge(self.y - gaps / rest, misfit + doubt / rest, among)
 
-    def judge(self, expected: Array, variance: Array) -> None:
+    def judge(self, expected: Array, variance: Array, among: Array | bool = True) -> None:
         """Mark the cells that are far from what is ``expected``, for their kind of reading.
 
         Those that fill a line, or gather in both their row and their column, are a pattern
@@ -142,9 +142,9 @@ class Chain:
         scores = np.abs(self.y - expected) / np.sqrt(variance + self.own_noise)
         rough = np.bincount(cells.cell, cells.rough) > 0
         limits = [max(CHANCE, reach(scores[kind])) for kind in (rough, ~rough)]
-        far = scores > np.where(rough, *limits)
+        far = among & (scores > np.where(rough, *limits))
         if far.any():
-            far &= ~patterned(far, scores, cells.index, list(self.drifts))
+            far &= ~patterned(far, scores, cells.index)
         self.far, self.noise = far, np.where(far, VAST, self.own_noise)
 
     def _draw_drifts(self, weights: Array) -> None:
@@ -173,7 +173,9 @@ class Chain:
         if moved := shifts.any():
             V.X = V.X * np.where(cells.bought, ratio, 1)[:, None]
             V.X[:, 0] += shifts * cells.bought
-        self.instrument = draw_noise(new, cells, self.fit() if moved else fit, self.rng)
+        self.instrument = new
+        if moved or not wary:  # or slips that are not yet refuted would pass for noise
+            self.instrument = draw_noise(new, cells, self.fit() if moved else fit, self.rng)
         refuted = not np.array_equal(new.wild, old.wild)
         if moved or refuted or (self.instrument.noise != old.noise).any():
             self.weigh()

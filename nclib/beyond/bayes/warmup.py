@@ -20,6 +20,7 @@ MAX_DRIFT = 1_000_000  # cells; a drift is a whole matrix, so larger ones have n
 ORDERED, WHOLE = 0.85, 0.9
 FIRST_DRIFT = 0.1  # its starting share of the variance, which leaves the factors theirs
 POWERS = 4  # steps of subspace iteration for new factors; the sampler does the rest
+HELD_BACK, MAX_AGAIN = 1.5, 100_000  # a mean squared score; cells, past which it goes on
 STAGES = 40  # at most
 SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplained variance
 
@@ -27,23 +28,28 @@ SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplai
 def warm_up(
     cells: Cells, stage: int, rough: bool, rng: np.random.Generator
 ) -> tuple[Chain, bool]:
-    """A chain that has run in stages of so many sweeps, and whether it has settled."""
-    first, settled = _grow(start(cells, rng), stage, rough, True)
-    first.inspect()
-    chain = first
-    if first.drifts:
-        chain, settled = _grow(start(cells, rng, first.far), stage, rough, False)
+    """A chain that has run in stages of so many sweeps, and whether it has settled.
+
+    It runs warily until it can tell the far-out cells. If the others that it held back are
+    a large part of the misfit, it has learned the wrong model, and starts again with them.
+    """
+    chain, settled = _grow(start(cells, rng), stage, rough, wary=True)
+    chain.inspect()
+    scores = (chain.y - chain.fit()) ** 2 / (chain.noise + chain.misfit())
+    if again := scores.mean() > HELD_BACK and len(scores) < MAX_AGAIN:
+        chain, settled = _grow(start(cells, rng, chain.far), stage, rough, wary=False)
     if not rough:  # the columns' effects have had their chance to grow
         chain.V.effect = priors.EFFECT
     align(chain)
     for _ in range(stage):
         chain.sweep(exact=False)
-    if chain is not first or (chain.far.any() and not rough):
-        chain.inspect()
+    if again or (chain.far.any() and not rough):
+        chain.inspect(among=chain.far if again else True)
     return chain, settled
 
 
 def _grow(chain: Chain, stage: int, rough: bool, wary: bool) -> tuple[Chain, bool]:
+    """Add factors until some are spare, and sweep until the misfit stops falling."""
     most = min(MAX_WIDTH, *chain.cells.size)
     daring = priors.DARING if rough else 1
     width, spread = min(FIRST_WIDTH, most), daring * priors.LEVELS
@@ -67,7 +73,7 @@ def start(cells: Cells, rng: np.random.Generator, known: Array | None = None) ->
     """No factors yet: the columns' means, and their scales by empirical Bayes.
 
     A value far from all the others has no part in them, unless most of its column is as
-    far. A row that is mostly so gets a scale of its own.
+    far. A row that is mostly so gets a scale of its own. Far-out cells may be ``known``.
     """
     (m, n), (i, j) = cells.size, cells.index
     U, V = (Side(np.zeros((len(x), 0)), x, np.ones(len(x))) for x in cells.lines)
@@ -75,9 +81,7 @@ def start(cells: Cells, rng: np.random.Generator, known: Array | None = None) ->
     chain = Chain(cells, rng, U, V, 1.0, levels, first_look(cells), far)
     y, believed = chain.y, chain.noise < VAST
     far[believed] = ~ordinary(y[believed])
-    far &= ~crowded(far, j)
-    if known is not None:
-        far[:] = known
+    far[:] = far & ~crowded(far, j) if known is None else known
     weights = 1.0 * (believed & ~far)
     totals = np.bincount(j, weights) + FLOOR
     means, freedom = np.bincount(j, weights * y) / totals, np.maximum(totals - 1, FLOOR)
