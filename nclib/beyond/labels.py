@@ -45,17 +45,14 @@ def safe(name: str) -> str:
     return re.sub(r"[\0-\x08\x0b\x0c\x0e-\x1f]", " ", re.sub("\r\n?", "\n", name))
 
 
-def plain(name: str) -> str:
-    """What a person sees of a name: not its spacing, capitals or way of storing accents."""
-    words = unicodedata.normalize("NFKC", safe(name)).casefold().split()
-    return " ".join("".join(filter(str.isprintable, " ".join(words))).split())
+def alike(ours: str, theirs: str) -> bool:
+    """Whether names are one, but for spacing, capitals and the way of storing accents."""
 
+    def seen(name: str) -> list[str]:
+        words = unicodedata.normalize("NFKC", safe(name)).casefold().split()
+        return "".join(filter(str.isprintable, " ".join(words))).split()
 
-def alike(ours: list[str] | None, theirs: list[str] | None) -> bool:
-    """Whether two lists could name the same things."""
-    if not ours or not theirs:
-        return True
-    return all(a == b or plain(a) == plain(b) for a, b in zip(ours, theirs))
+    return ours == theirs or seen(ours) == seen(theirs)
 
 
 def index(names: list[str] | None) -> Any:

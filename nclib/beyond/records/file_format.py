@@ -66,7 +66,8 @@ def parse(content: bytes) -> Sheet:
     numerals.doubt_thousands(versions, values(*MODEL[:2]), values(*MODEL[2:]), readings)
     start = [Line(form.NOTE, text=form.BOM)] if whole.startswith(form.BOM) else []
     experiment = _experiment(lines, rows, at)
-    sheet = Sheet(experiment, headings, start, delimiter, marks[0], encoding, version)
+    sheet = Sheet(experiment, headings, start, delimiter, marks[0], encoding)
+    sheet.version = version if STATUS in at else 1  # so that the column is added again
     sheet.lines += lines.values()
     sheet.newline = texts[1][len(texts[1].rstrip("\r\n")) :]
     # Without its fraction, nothing would make us doubt a 4.125 that came back as 4125.
@@ -211,8 +212,8 @@ def _names(axis: str, size: int, lines: Lines, rows: Rows, at: Columns) -> list[
     for number, k in used.items():
         if k >= size:
             raise ValueError(f"line {number}: {axis} {k + 1} is past the last, {size}")
-        if said[number] and not labels.alike([said[number]], [listed.get(k, said[number])]):
-            owners = [x for x in listed if labels.alike([said[number]], [listed[x]])]
+        if said[number] and not labels.alike(said[number], listed.get(k, said[number])):
+            owners = [x for x in listed if labels.alike(said[number], listed[x])]
             either = f"the {axis} to {owners[0] + 1}, or " if owners else ""
             raise ValueError(
                 f"line {number}: {axis} {k + 1} is {listed[k]!r:.40}, but the line says "

@@ -10,7 +10,7 @@ import numpy as np
 from nclib import validate
 from nclib.beyond.records.measurements import Measurements, paid
 from nclib.beyond.records.readings import FAILED, Batch, Experiment, Place, cells_of
-from nclib.beyond.records.safe_file import AnyPath
+from nclib.beyond.records.safe_file import AnyPath, write_beside
 from nclib.model import COLUMN, ENTRY, NOISY_ROW, Order, TwoCostModel, price_of
 from nclib.oracle import Oracle
 from nclib.validate import Array
@@ -35,6 +35,7 @@ class InstrumentOracle(Oracle):
         self.shape, self.model = self._record.shape, model
         self._device, self._paid, self._failures = device, 0.0, 0
         self._held: dict[Place, list[float]] = {}  # not asked for yet
+        self.refused: Any = None  # the last answer that could not be taken as it came
         self._path = None if path is None else Path(path).expanduser().absolute()
         if self._path:
             self._resume(self._path)
@@ -43,11 +44,8 @@ class InstrumentOracle(Oracle):
         if path.exists() and path.stat().st_size:
             found = Measurements.load(path)
             ours, theirs = (Experiment(x.shape, x.model) for x in (self._record, found))
-            if not ours.is_like(theirs):
-                raise ValueError(
-                    f"{path.name} is for shape {found.shape} and {found.model}, not "
-                    f"{ours.shape} and {self.model}: pass those, or another path"
-                )
+            if cause := ours.difference(theirs):
+                raise ValueError(f"{path.name} {cause}: pass the former, or another path")
             found.row_names = self._record.row_names or found.row_names
             found.column_names = self._record.column_names or found.column_names
             self._record, self._paid = found, found.cost
@@ -143,10 +141,17 @@ class InstrumentOracle(Oracle):
             read = getattr(self._device, "rows" if kind == ENTRY else "noisy_rows")
             reading, lines = read(i[:, 0]), (piece.i[:, 0], None)
         self._paid += self._price(piece)
-        reading = self._record._arranged("the reading", reading, *lines)
-        values, shape = validate.as_floats("the reading", reading), piece.values.shape
-        if values.shape != shape:
-            raise ValueError(f"the instrument returned shape {values.shape}, not {shape}")
+        try:
+            arranged = self._record._arranged("the reading", reading, *lines)
+            values = validate.as_floats("the reading", arranged)
+            if values.shape != (shape := piece.values.shape):
+                raise ValueError(
+                    f"the instrument returned shape {values.shape}, not {shape}"
+                )
+        except ValueError as error:
+            raise ValueError(
+                f"{str(error).rstrip('.')}. {self._kept(reading, piece)}"
+            ) from None
         good = np.isfinite(values)  # an overflow is no more a reading than NaN is
         piece.values[good] = values[good]
         if good.all():
@@ -167,6 +172,17 @@ class InstrumentOracle(Oracle):
                 "not, mend it, and delete their lines from the file."
             )
         return piece
+
+    def _kept(self, reading: Any, piece: Batch) -> str:
+        """Keep an answer that is paid for, but cannot be placed. Say where it is."""
+        self.refused, where = reading, "oracle.refused"
+        if self._path:
+            plain = reading.tolist() if isinstance(reading, np.ndarray) else reading
+            text = reading.to_csv() if hasattr(reading, "to_csv") else repr(plain)
+            copy = write_beside(self._path.with_suffix(".txt"), text.encode())
+            where += f" and {copy.name}"
+        (kind, i, j), _ = next(piece.items())
+        return f"This answer ({kind}, from cell ({i}, {j}) on) is kept in {where}."
 
 
 def _by_place(log: list[Batch]) -> dict[Place, list[float]]:

@@ -8,16 +8,19 @@ learns nothing from it, so that an old backup cannot bring back what has been co
 """
 
 import os
+import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from nclib.beyond.records import edits, safe_file
 from nclib.beyond.records.file_format import check_length, parse
 from nclib.beyond.records.readings import SKIPPED, Contents, Place, Reading, Tally, log_of
 from nclib.beyond.records.sheet import ORDERED, Line, Sheet, lines_for, version_for
+from nclib.beyond.tables import text
 
 REFUSALS = FileExistsError, PermissionError, TimeoutError
+AS_UTF_8 = "If names are garbled, save the file from the spreadsheet as CSV UTF-8."
 
 
 class Doubt(FileExistsError):
@@ -29,16 +32,13 @@ class Bookmark:
     """What the record's own file held when the record last loaded or saved it."""
 
     file: Path
+    content: bytearray
     sheet: Sheet
     batches: int  # it held this many batches from the start of the record's log
     waiting: Counter[Place]
-    answered: dict[Place, bool] = field(default_factory=dict)  # see ``edits.compare``
+    written: list[set[Place]]  # see ``edits.compare``
     stamp: safe_file.Stamp | None = None  # after a save of ours, so lines can be appended
     refused: bool = False  # then somebody may have put the unsaved readings in the file
-
-    def remember(self, written: list[Line]) -> None:
-        for place, _, remarks, _ in written:
-            self.answered[place] = self.answered.get(place) or ORDERED in remarks
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
@@ -50,8 +50,13 @@ def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
         sheet = parse(content)
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
+    names = [name for known in sheet.experiment[2:] for name in known or ()]
+    if run := text.garbled(names, content):
+        message = f"{file.name}: names such as {run!r:.40} look garbled. {AS_UTF_8}"
+        warnings.warn(message, stacklevel=3)
     found = Contents(sheet.experiment, log_of(sheet.values()), sheet.waiting())
-    return found, Bookmark(file, sheet, len(found.log), found.waiting.copy())
+    batches, waiting = len(found.log), found.waiting.copy()
+    return found, Bookmark(file, bytearray(content), sheet, batches, waiting, [set()])
 
 
 def save(
@@ -85,7 +90,7 @@ def _appended(own: Bookmark, ours: Contents, hurried: bool) -> bool:
     file, sheet = own.file, own.sheet
     if not file.exists() or own.stamp != safe_file.stamp(file):
         return False
-    if not hurried and file.read_bytes() != sheet.encode(sheet.lines):
+    if not hurried and file.read_bytes() != own.content:
         return False  # an edit of the same length, within one tick of the disk's clock
     fresh = ours.log[own.batches :]
     if not fresh or sheet.experiment != ours.experiment:
@@ -97,15 +102,16 @@ def _appended(own: Bookmark, ours: Contents, hurried: bool) -> bool:
     if settles or version_for(lines, hurried) > sheet.version:
         return False
     tail = sheet.encode(lines)
-    check_length(size=file.stat().st_size + len(tail))
+    check_length(size=len(own.content) + len(tail))
     try:
         own.stamp = safe_file.append(file, tail)
     except PermissionError:  # it is open elsewhere, which a full save knows how to meet
         return False
     sheet.lines += lines
+    own.content += tail
     own.batches = len(ours.log)
     own.waiting.subtract(answered)
-    own.remember(lines)
+    own.written.append({line.place for line in lines})
     return True
 
 
@@ -116,6 +122,7 @@ def _merged(
     check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
     sheet = _on_disk(file, ours)
     everything = ours.readings()
+    written = own.written if own else [set()] if sheet else []
     if sheet and own and own.file == file:
         fresh, news = _reconciled(own, sheet, ours.readings(own.batches), hurried)
         wanted = ordered  # empty lines that somebody has deleted stay deleted
@@ -149,16 +156,16 @@ def _merged(
         return ours._replace(waiting=wanted), own
 
     log = ours.log if Counter(sheet.values()) == everything else log_of(sheet.values())
-    own = Bookmark(file, sheet, len(log), sheet.waiting(), own.answered if own else {})
+    written.append({line.place for line in lines})
+    own = Bookmark(file, bytearray(content), sheet, len(log), sheet.waiting(), written)
     own.stamp = stamp if sheet.lines[-1].text.endswith(sheet.newline) else None
-    own.remember(lines)
     return Contents(ours.experiment, log, own.waiting.copy()), own
 
 
 def _reconciled(own: Bookmark, sheet: Sheet, fresh: Tally, hurried: bool) -> list[Tally]:
     """Which ``fresh`` readings to add to the record's own file, and what others have."""
     before, model = own.sheet.readings(), sheet.experiment.model
-    news, lost, damaged = edits.compare(before, sheet.readings(), own.answered, model)
+    news, lost, damaged = edits.compare(before, sheet.readings(), own.written, model)
     # What an instrument has only just measured cannot have reached the file another way.
     both = Counter() if hurried and not own.refused else fresh & news
     fresh = fresh - both
@@ -201,7 +208,7 @@ def _listed(readings: list[Reading]) -> str:
 
 def _first_sheet(ours: Contents, own: Bookmark | None) -> Sheet:
     """What a new file starts from: the record's own file, or else just the settings."""
-    if own and own.sheet.experiment.is_like(ours.experiment):
+    if own and not ours.experiment.difference(own.sheet.experiment):
         return own.sheet.copy()
     return Sheet.start(ours.experiment)
 
@@ -214,9 +221,9 @@ def _on_disk(file: Path, ours: Contents) -> Sheet | None:
     except ValueError as error:
         cause = str(error).rstrip(".")
         raise FileExistsError(f"{file.name} was not overwritten: {cause}.") from None
-    if sheet and not sheet.experiment.is_like(ours.experiment):
+    if sheet and (cause := ours.experiment.difference(sheet.experiment)):
         raise FileExistsError(
-            f"{file.name} was not overwritten: it is for another shape, model or set of "
-            "names. Save to another path, or load it to go on with those."
+            f"{file.name} was not overwritten: it {cause}. Change that back, or save to "
+            f"another path, or load the file to go on with what it says. {AS_UTF_8}"
         )
     return sheet

@@ -68,11 +68,16 @@ class Experiment(NamedTuple):
     row_names: list[str] | None = None
     column_names: list[str] | None = None
 
-    def is_like(self, other: "Experiment") -> bool:
-        """Whether the two are one, but for the digits that a spreadsheet drops."""
+    def difference(self, other: "Experiment") -> str:
+        """How the other differs, if by more than the digits that a spreadsheet drops."""
         same_model = np.allclose(astuple(self.model), astuple(other.model), 1e-8, 0)
-        same_names = all(map(labels.alike, self[2:], other[2:]))
-        return self.shape == other.shape and same_model and same_names
+        if self.shape != other.shape or not same_model:
+            return "is for shape {} and {}, not {} and {}".format(*other[:2], *self[:2])
+        for ours, theirs in zip(self[2:], other[2:]):
+            for a, b in zip(ours or (), theirs or ()):
+                if not labels.alike(a, b):
+                    return f"has the name {b!r:.40} in place of {a!r:.40}"
+        return ""
 
 
 class Contents(NamedTuple):

@@ -103,8 +103,12 @@ def read_table(
     try:
         content = formats.read_bytes(file)
         table = _read_or_advise(content, chosen)
-        if chosen["encoding"] is None:
-            text.check_names((table.row_names or []) + (table.column_names or []), content)
+        names = (table.row_names or []) + (table.column_names or [])
+        if chosen["encoding"] is None and (run := text.garbled(names, content)):
+            raise ValueError(
+                f"names such as {run!r:.40} look garbled. Pass the file's code page, such "
+                "as encoding='cp1251' (Cyrillic), 'cp932' (Japanese) or 'cp1252' (Western)."
+            )
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
     return table

@@ -40,14 +40,12 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def check_names(names: list[str], content: bytes) -> None:
-    """Refuse names with three foreign bytes in a row, which Western words seldom have."""
+def garbled(names: list[str], content: bytes) -> str:
+    """Three or more foreign bytes in a row in the names, as Western words seldom have."""
     for run in re.findall(r"[^\0-\x7f]{3,}", " ".join(names))[:5]:
         if any(run.encode(x, "namereplace") in content for x in ("cp1252", "latin_1")):
-            raise ValueError(
-                f"names such as {run!r:.40} look garbled. Pass the file's code page, such "
-                "as encoding='cp1251' (Cyrillic), 'cp932' (Japanese) or 'cp1252' (Western)."
-            )
+            return str(run)
+    return ""
 
 
 def _detected(content: bytes) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nclib
@@ -179,6 +180,87 @@ def test_a_resumed_instrument_gives_the_corrected_value(path):
     assert oracle.entries(1, 1) == 9.95
 
 
+@pytest.mark.parametrize("later", [0, 2])
+@pytest.mark.parametrize("typed", [7.5, 2.50007])
+def test_a_value_typed_in_a_stale_copy_is_not_taken_for_a_correction(path, typed, later):
+    measured = started(path)
+    stale = path.read_bytes().replace(b"999.5", b"9.95")  # this one is a correction
+    for j in range(1 + later):
+        measured.add_entries(0, j, 2.50002 + j)
+        measured.save(path)
+    path.write_bytes(stale + f"entry,1,1,{typed}\r\n".encode())
+    refusal = refused(lambda: measured.save(path), path, "older copy")
+    found = [x[3] for x in said(answer(refusal, path, file_is_right=False))]
+    assert sorted(found) == sorted([9.95, typed, *(2.50002 + np.arange(1 + later))])
+
+
+@pytest.mark.parametrize("value, meant", [(b"7.5", [7.5, 1.25]), (b"", [1.25])])
+def test_an_answer_may_be_corrected_in_a_file_that_has_a_later_one(path, value, meant):
+    Measurements(SHAPE, MODEL).save(path, order((0, 0), (1, 0)))
+    oracle = instrument(path, lambda i, j: i + 0.25)
+    oracle.entries([0, 1], [0, 0])
+    edit(path, b"0.25", value)
+    oracle.measurements.save(path)
+    assert [x[3] for x in said(oracle.measurements)] == meant
+
+
+def test_the_books_stay_right_once_the_empty_column_of_remarks_is_deleted(path):
+    Measurements(SHAPE, MODEL).save(path, order((0, 0), (1, 0), (2, 0)))
+    edit(path, b"version,,,1", b"version,,,2")
+    oracle = instrument(path, lambda i, j: np.where(i == 1, np.nan, 2.5))
+    with pytest.warns(UserWarning, match="no value"):
+        oracle.buy(oracle.measurements.outstanding)
+    found = Measurements.load(path)
+    assert (found.waiting, found.cost, oracle.spent) == (0, 3, 3)
+
+
+@pytest.mark.parametrize(
+    "reading, kept",
+    [
+        (pd.Series([1 / 3, 2, 3, 4], list("abcd")), f"a,{1 / 3}"),
+        (np.arange(2000) / 3, f"{1000 / 3}"),
+        ([["1,5"], [2], [3], [4]], "1,5"),
+    ],
+    ids=["labels", "shape", "text"],
+)
+def test_an_answer_that_is_refused_is_kept(path, reading, kept):
+    rig = SimpleNamespace(shape=SHAPE, columns=lambda j: reading, entries=None)
+    oracle = nclib.Oracle.from_instrument(rig, MODEL, 99, path=path)
+    with pytest.raises(ValueError, match="oracle.refused.*lab-unsaved-1.txt"):
+        oracle.columns(2)
+    assert oracle.refused is reading
+    assert kept in path.with_name("lab-unsaved-1.txt").read_text()
+    oracle.measurements.add_columns(2, [1.5, 2, 3, 4])
+    oracle.measurements.save(path)
+    assert oracle.spent == Measurements.load(path).cost == 2
+
+
+def test_names_in_another_code_page_are_reported_and_the_advice_restores_them(path):
+    names = ["север", "юг", "запад", "восток"]
+    measured = Measurements(SHAPE, MODEL, row_names=names)
+    measured.save(path, order((0, 0)))
+    path.write_bytes(path.read_text("utf-8-sig").encode("cp1251"))
+    measured.add_entries(0, 0, 1.5)
+    refused(lambda: measured.save(path), path, "in place of 'север'.*CSV UTF-8")
+    with pytest.warns(UserWarning, match="garbled.*CSV UTF-8"):
+        assert Measurements.load(path).waiting == 1
+    path.write_bytes(path.read_text("cp1251").encode("utf-8-sig"))
+    measured.save(path)
+    found = Measurements.load(path)
+    assert (found.row_names, said(found)) == (names, [("entry", 0, 0, 1.5)])
+
+
+def test_a_script_that_is_run_again_can_follow_the_advice(path):
+    started(path).save(path, order((0, 0)))
+    again = Measurements(SHAPE, MODEL)
+    again.add_entries(1, 1, 999.5)
+    refused(lambda: again.save(path, order((2, 2))), path, "Save with no order, load")
+    again.save(path)
+    found = Measurements.load(path)
+    found.save(path, order((2, 2)))
+    assert (said(found), found.waiting) == ([("entry", 1, 1, 999.5)], 2)
+
+
 @dataclass(frozen=True)
 class Row:
     """A line as a person thinks of it. The value is None while it is waiting."""
@@ -262,14 +344,14 @@ def test_random_edits_between_a_programs_saves(path, seed):
     style = SimpleNamespace(encoding="latin_1", delimiter=",")
     measured = started(path, rng.uniform(1, 9))
     earlier = None  # the file as it was before the last save, and what that save added
+    own = []  # what the record has added since it was loaded
     for _ in range(8):
         sheet, lost = Spreadsheet(path, style), []
         if earlier and rng.random() < 0.2:
             sheet, lost = earlier  # it was open all the while
             sheet.rows.append(Row("entry", 3, 2, rng.uniform(1, 9)))
-            lost = lost if all((x.i, x.j) != (3, 2) for x in lost) else None
-            if lost is None:  # nothing can tell this from a correction
-                break
+            if any((x.i, x.j) == (3, 2) and x not in own for x in lost):
+                break  # only the record that added it can tell this from a correction
             sheet.save(rng)
         elif rng.random() < 0.8:
             for _ in range(rng.randrange(3)):
@@ -312,4 +394,4 @@ def test_random_edits_between_a_programs_saves(path, seed):
         )
         answered = sum(x.value is None for x in sheet.rows) + ordering - record.waiting
         assert (Counter(old) - Counter(now)).total() <= max(answered, 0)
-        earlier = sheet, lost + new
+        earlier, own = (sheet, lost + new), [] if asked else own + new
