@@ -35,7 +35,8 @@ def compare(
         was, now = number_of(old[1]), number_of(new[1])
         if old[0] != new[0]:
             unique = copies[_digits(old)] == 1 and not math.isnan(was)
-            return "moved" if unique and not before[new[0], None] else ""
+            chance = old[0] in recent and len(_digits(old)) < 6  # short values recur
+            return "moved" if unique and not (chance or before[new[0], None]) else ""
         noise = model.sigma_e if old[0][0] == ENTRY else model.sigma_c
         digits = next((k for k in range(16) if round(now, k) == now), 16)
         rounded = abs(was - now) < 0.51 / 10**digits

@@ -8,8 +8,10 @@ learns nothing from it, so that an old backup cannot bring back what has been co
 """
 
 import os
+import time
 import warnings
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from nclib.beyond.records.readings import SKIPPED, Contents, Place, Reading, Tal
 from nclib.beyond.records.sheet import ORDERED, Line, Sheet, lines_for, version_for
 from nclib.beyond.tables import text
 
+BUSY_SECONDS = 2  # a virus scanner or an indexer lets go of a file sooner than this
 REFUSALS = FileExistsError, PermissionError, TimeoutError
 AS_UTF_8 = "If names are garbled, save the file from the spreadsheet as CSV UTF-8."
 
@@ -37,7 +40,7 @@ class Bookmark:
     batches: int  # it held this many batches from the start of the record's log
     waiting: Counter[Place]
     written: list[set[Place]]  # see ``edits.compare``
-    stamp: safe_file.Stamp | None = None  # after a save of ours, so lines can be appended
+    stamp: safe_file.Stamp = None  # after a save of ours, so lines can be appended
     refused: bool = False  # then somebody may have put the unsaved readings in the file
 
 
@@ -70,9 +73,23 @@ def save(
     try:
         safe_file.check_writable(file)
         with safe_file.locked(file, writing=True):
-            if own and own.file == file and not ordered and _appended(own, ours, hurried):
-                return ours, own
-            return _merged(ours, file, ordered, own, hurried)
+            deadline = time.monotonic() + BUSY_SECONDS
+            while time.monotonic() < deadline:
+                # Whoever holds the file may save it too, so each try reads it anew.
+                with suppress(PermissionError):
+                    if (
+                        own
+                        and own.file == file
+                        and not ordered
+                        and _appended(own, ours, hurried)
+                    ):
+                        return ours, own
+                    return _merged(ours, file, ordered, own, hurried)
+                time.sleep(0.02)
+        raise PermissionError(
+            f"{file.name} is open in another program, which will not let it change. "
+            "Close it there, and save again."
+        )
     except REFUSALS as error:
         if own:
             own.refused = True
@@ -88,7 +105,7 @@ def save(
 def _appended(own: Bookmark, ours: Contents, hurried: bool) -> bool:
     """Add the new readings at the end if that is all there is to do; say whether it was."""
     file, sheet = own.file, own.sheet
-    if not file.exists() or own.stamp != safe_file.stamp(file):
+    if not own.stamp or own.stamp != safe_file.stamp(file):
         return False
     if not hurried and file.read_bytes() != own.content:
         return False  # an edit of the same length, within one tick of the disk's clock
@@ -103,10 +120,7 @@ def _appended(own: Bookmark, ours: Contents, hurried: bool) -> bool:
         return False
     tail = sheet.encode(lines)
     check_length(size=len(own.content) + len(tail))
-    try:
-        own.stamp = safe_file.append(file, tail)
-    except PermissionError:  # it is open elsewhere, which a full save knows how to meet
-        return False
+    own.stamp = safe_file.append(file, tail)
     sheet.lines += lines
     own.content += tail
     own.batches = len(ours.log)
@@ -120,6 +134,7 @@ def _merged(
 ) -> tuple[Contents, Bookmark]:
     """Read the file, add what it lacks, and write it back. See :func:`save`."""
     check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
+    seen = safe_file.stamp(file)
     sheet = _on_disk(file, ours)
     everything = ours.readings()
     written = own.written if own else [set()] if sheet else []
@@ -151,6 +166,8 @@ def _merged(
     sheet.extend([Line(place) for place in places if place[1:] not in skipped])
     content = sheet.encode(sheet.lines)
     check_length(len(sheet.lines), len(content))
+    if safe_file.stamp(file) != seen:
+        raise PermissionError  # a spreadsheet, which takes no lock, has saved meanwhile
     stamp = safe_file.write(file, content)
     if own and own.file != file:
         return ours._replace(waiting=wanted), own

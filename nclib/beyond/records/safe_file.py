@@ -8,7 +8,6 @@ a reader who finds it knows that the append was cut short.
 import glob
 import os
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -19,16 +18,15 @@ from nclib.beyond.tables import formats
 from nclib.storage import write_whole
 
 LOCK_SECONDS = 120  # another program may be saving the largest file that we allow
-BUSY_SECONDS = 2  # a virus scanner or an indexer lets go of a file sooner than this
 
 AnyPath = str | os.PathLike[str]
-Stamp = tuple[int, int, int]
+Stamp = tuple[int, int, int] | None
 
 
 def stamp(path: Path) -> Stamp:
-    """Something that changes whenever the file does."""
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
+    """Something that changes whenever the file does. None if there is no file."""
+    status = path.stat() if path.exists() else None
+    return status and (status.st_ino, status.st_size, status.st_mtime_ns)
 
 
 def check_writable(path: Path) -> None:
@@ -101,23 +99,15 @@ def append(path: Path, tail: bytes) -> Stamp:
 def write(path: Path, content: bytes) -> Stamp:
     """Make ``content`` the file's: by appending if that will do, else by replacing it."""
     old = path.read_bytes() if path.exists() else b""
-    deadline = time.monotonic() + BUSY_SECONDS
-    while content != old:
-        with suppress(PermissionError):  # on Windows, while a viewer has the file open
-            if old.endswith(b"\n") and content.startswith(old):
-                append(path, content[len(old) :])
-            else:
-                write_whole(path, content)
-            break
-        if time.monotonic() > deadline:
-            raise PermissionError(
-                f"{path.name} is open in another program, which will not let it change. "
-                "Close it there, and save again."
-            )
-        time.sleep(0.02)
+    if content != old:
+        if old.endswith(b"\n") and content.startswith(old):
+            append(path, content[len(old) :])
+        else:
+            write_whole(path, content)
     for ending in "????????.partial", "spare":  # a killed save has left them
         for leftover in path.parent.glob(f".{glob.escape(path.name)}.{ending}"):
-            leftover.unlink()
+            with suppress(PermissionError):  # it is a colleague's
+                leftover.unlink()
     return stamp(path)
 
 

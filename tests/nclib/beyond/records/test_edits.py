@@ -14,6 +14,7 @@ import pytest
 
 import nclib
 from nclib import Measurements, Order
+from nclib.beyond.records import merging, safe_file
 
 pytestmark = pytest.mark.filterwarnings("error")
 MODEL = nclib.TwoCostModel(1, 2, 0.001, 0.002)
@@ -192,6 +193,37 @@ def test_a_value_typed_in_a_stale_copy_is_not_taken_for_a_correction(path, typed
     refusal = refused(lambda: measured.save(path), path, "older copy")
     found = [x[3] for x in said(answer(refusal, path, file_is_right=False))]
     assert sorted(found) == sorted([9.95, typed, *(2.50002 + np.arange(1 + later))])
+
+
+def test_an_equal_count_in_a_stale_copy_is_not_taken_for_a_move(path):
+    measured = started(path, 5)
+    stale = path.read_bytes()
+    measured.add_entries(0, 0, 3)
+    measured.save(path)
+    path.write_bytes(stale + b"entry,4,3,3\r\n")
+    refusal = refused(lambda: measured.save(path), path, "older copy")
+    assert [x[3] for x in said(answer(refusal, path, file_is_right=False))] == [3, 5, 3]
+
+
+@pytest.mark.parametrize("held_open", [True, False])
+def test_an_edit_that_is_saved_in_the_middle_of_a_save_is_kept(
+    path, monkeypatch, held_open
+):
+    measured = Measurements(SHAPE, MODEL)
+    measured.save(path, order((0, 0), (1, 0)))
+    measured.add_entries(0, 0, 1.5)
+    module, step = (safe_file, "write_whole") if held_open else (merging, "parse")
+
+    def interrupted(*arguments):
+        monkeypatch.undo()
+        edit(path, b"entry,2,1,", b"entry,2,1,7.5")
+        if held_open:
+            raise PermissionError
+        return merging.parse(*arguments)
+
+    monkeypatch.setattr(module, step, interrupted)
+    measured.save(path)
+    assert [x[3] for x in said(Measurements.load(path))] == [1.5, 7.5]
 
 
 @pytest.mark.parametrize("value, meant", [(b"7.5", [7.5, 1.25]), (b"", [1.25])])

@@ -15,7 +15,7 @@ from filelock import FileLock
 
 import nclib
 from nclib import Measurements, Order
-from nclib.beyond.records import safe_file
+from nclib.beyond.records import merging, safe_file
 from tests import ROOT
 
 MODEL = nclib.TwoCostModel(1, 2, 0.1, 0.2)
@@ -376,7 +376,7 @@ def test_a_file_that_a_viewer_holds_is_waited_for_and_the_readings_are_kept(
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", busy)
-        patch.setattr(safe_file, "BUSY_SECONDS", 60 if refusals == 3 else 0.05)
+        patch.setattr(merging, "BUSY_SECONDS", 60 if refusals == 3 else 0.05)
         for _ in range(2 * (refusals > 3)):
             with pytest.raises(PermissionError, match="another program.*lab-unsaved-1.csv"):
                 measured.save(path)
