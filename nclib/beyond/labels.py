@@ -87,33 +87,26 @@ class Axis(NamedTuple):
     def find(self, value: Any) -> Array:
         """The positions of some lines. An integer is a position, and all else a name."""
         given = np.atleast_1d(value)
-        if given.ndim != 1 or given.dtype.kind == "b" or np.ma.is_masked(given):
-            return validate.indices(self.word, value, self.size)
-        if given.dtype.kind in "iu":
+        if self.names and given.dtype.kind in "iu":
             outside = given[(given < 0) | (given >= self.size)]
-            if self.names and len(outside) and str(outside[0]) in self.names:
+            if len(outside) and str(outside[0]) in self.names:
                 raise ValueError(
                     f"{self.word}={outside[0]}: an integer is a position, from 0 to "
                     f"{self.size - 1}. If you mean the name, write '{outside[0]}'."
                 )
-            return validate.indices(self.word, given, self.size)
+        if given.ndim != 1 or given.dtype.kind in "biu" or np.ma.is_masked(given):
+            return validate.indices(self.word, value, self.size)
         items = np.atleast_1d(np.asarray(value, object)).tolist()
-        if self.names:
-            keys = _keys(self.names)
-            places, counts = {x: k for k, x in enumerate(keys)}, Counter(keys)
-            for k, (item, key) in enumerate(zip(items, _keys(items))):
-                if not isinstance(item, Integral):
-                    if counts[key] != 1:
-                        raise ValueError(
-                            f"{counts[key] or 'no'} {self.word}s are named {item!r:.40}: "
-                            f"give one's name, or a position from 0 to {self.size - 1}"
-                        )
-                    items[k] = places[key]
-        elif texts := [x for x in items if isinstance(x, str)]:
-            raise ValueError(
-                f"{self.word}={texts[0]!r:.40}, but there are no {self.word}_names: it "
-                f"must be an integer or a list of integers from 0 to {self.size - 1}"
-            )
+        keys, word = _keys(self.names or ()), self.word
+        places, counts = {x: k for k, x in enumerate(keys)}, Counter(keys)
+        for k, (item, key) in enumerate(zip(items, _keys(items))):
+            if isinstance(item, str) or (keys and not isinstance(item, Integral)):
+                if counts[key] != 1:
+                    raise ValueError(
+                        f"{counts[key] or 'no'} {word}s are named {item!r:.40}: give one "
+                        f"of the {word}_names, or an integer from 0 to {self.size - 1}"
+                    )
+                items[k] = places[key]
         return validate.indices(self.word, items, self.size)
 
     def keys(self, lines: Array) -> list[str]:
@@ -155,8 +148,16 @@ class Axis(NamedTuple):
                 f"{what} has labels, but there are no {word}_names to match them with. "
                 f"Give the matrix its {word}_names. {WAY_OUT}"
             )
-        faults = _faults(word, given, asked, known)
-        raise ValueError(f"{what} does not match by name: {faults}. {WAY_OUT}")
+        faults = []
+        for label in list(Counter(given) - Counter(asked))[:1]:
+            owner = "another" if label in known else "no"
+            why = "repeated" if label in asked else f"{owner} {word}'s name"
+            faults.append(f"its label {label!r:.40} is {why}")
+        for label in list(Counter(asked) - Counter(given))[:1]:
+            faults.append(f"it lacks the {word} {label!r:.40}")
+        raise ValueError(
+            f"{what} does not match by name: {', and '.join(faults)}. {WAY_OUT}"
+        )
 
 
 def axes(matrix: Any) -> tuple[Axis, Axis]:
@@ -248,13 +249,3 @@ def _shuffled(what: str, word: str) -> ValueError:
         f"{what} is labelled with integers that are out of order, and may or may not be "
         f"the {word}s' numbers. If they are, put them in order. {WAY_OUT}"
     )
-
-
-def _faults(word: str, given: list[str], asked: list[str], known: set[str]) -> str:
-    faults = []
-    for label in list(Counter(given) - Counter(asked))[:1]:
-        why = f"is another {word}'s name" if label in known else f"is no {word}'s name"
-        faults.append(f"its label {label!r:.40} {'is repeated' if label in asked else why}")
-    for label in list(Counter(asked) - Counter(given))[:1]:
-        faults.append(f"it lacks the {word} {label!r:.40}")
-    return ", and ".join(faults)

@@ -141,17 +141,15 @@ class InstrumentOracle(Oracle):
             read = getattr(self._device, "rows" if kind == ENTRY else "noisy_rows")
             reading, lines = read(i[:, 0]), (piece.i[:, 0], None)
         self._paid += self._price(piece)
+        shape = piece.values.shape
         try:
             arranged = self._record._arranged("the reading", reading, *lines)
             values = validate.as_floats("the reading", arranged)
-            if values.shape != (shape := piece.values.shape):
-                raise ValueError(
-                    f"the instrument returned shape {values.shape}, not {shape}"
-                )
+            if values.shape != shape:
+                raise ValueError(f"the reading has shape {values.shape}, not {shape}")
         except ValueError as error:
-            raise ValueError(
-                f"{str(error).rstrip('.')}. {self._kept(reading, piece)}"
-            ) from None
+            where = self._keep(reading, piece)
+            raise ValueError(f"{str(error).rstrip('.')}. {where}") from None
         good = np.isfinite(values)  # an overflow is no more a reading than NaN is
         piece.values[good] = values[good]
         if good.all():
@@ -173,7 +171,7 @@ class InstrumentOracle(Oracle):
             )
         return piece
 
-    def _kept(self, reading: Any, piece: Batch) -> str:
+    def _keep(self, reading: Any, piece: Batch) -> str:
         """Keep an answer that is paid for, but cannot be placed. Say where it is."""
         self.refused, where = reading, "oracle.refused"
         if self._path:

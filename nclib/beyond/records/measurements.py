@@ -84,17 +84,9 @@ class Measurements:
     ) -> "Measurements":
         """Start from readings that you have already. They are used, and never billed.
 
-        Parameters
-        ----------
-        table
-            An array, a data frame or a :class:`Table`. Its holes (NaN, None, ``pandas.NA``
-            or masked cells) are still to be measured.
-        model
-            The prices of new readings, and the noise levels of old and new.
-        noisy
-            Whether the values came from the column assay, and are not precise entries.
-        row_names, column_names
-            Names in place of the table's own.
+        The ``table`` is an array, a data frame or a :class:`Table`, whose holes are still
+        to be measured. Its values are precise entries, or if ``noisy`` from the column
+        assay. ``row_names`` and ``column_names`` take the place of its own names.
 
         Examples
         --------
@@ -223,17 +215,10 @@ class Measurements:
         An ``order`` is added as lines with empty values, for a person to fill in; lines
         that are waiting already are not doubled. The limit is two million lines.
 
-        The record's own file is the first that it loaded or saved. A save adds the record's
-        new readings to it, leaves its other lines as they are, and takes in what people and
-        other programs have changed. A refused save writes unsaved readings beside the file.
-
-        Raises
-        ------
-        FileExistsError
-            If the file is not this experiment's, has lost readings, or has lines that the
-            order was made without. It is left as it is.
-        PermissionError
-            If the file is read-only, or another program will not let it change.
+        A save adds the record's new readings, and leaves the file's other lines as they
+        are. From the first file that it loaded or saved, the record then takes in what
+        others have changed. If a change is in doubt, a ``FileExistsError`` says what to do,
+        the file is left as it is, and unsaved readings are written beside it.
         """
         self._save(path, self._lines(order) if order else Counter())
 
@@ -302,8 +287,8 @@ class Measurements:
         experiment = Experiment(self.shape, self.model, self.row_names, self.column_names)
         ours = merging.Contents(experiment, self._log, self._waiting)
         file = Path(path).expanduser().resolve()
-        known, bookmark = merging.save(ours, file, ordered, _bookmarks.get(self), hurried)
-        _bookmarks[self] = bookmark
+        own = _bookmarks.get(self)
+        known, _bookmarks[self] = merging.save(ours, file, ordered, own, hurried)
         self._adopt(known)
         if self._log is not ours.log:
             self._taken_in += max(0.0, self.cost - self._price(ours.log))

@@ -70,6 +70,7 @@ def save(
     The ``ordered`` places get empty lines. A ``hurried`` save is an instrument's: it
     appends its answers to empty lines, and moves them in only when none is left waiting.
     """
+    appendable = own and own.file == file and not ordered
     try:
         safe_file.check_writable(file)
         with safe_file.locked(file, writing=True):
@@ -77,12 +78,7 @@ def save(
             while time.monotonic() < deadline:
                 # Whoever holds the file may save it too, so each try reads it anew.
                 with suppress(PermissionError):
-                    if (
-                        own
-                        and own.file == file
-                        and not ordered
-                        and _appended(own, ours, hurried)
-                    ):
+                    if own and appendable and _appended(own, ours, hurried):
                         return ours, own
                     return _merged(ours, file, ordered, own, hurried)
                 time.sleep(0.02)

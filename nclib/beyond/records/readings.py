@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import astuple
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -48,15 +48,14 @@ class Batch(NamedTuple):
         """A batch with no values yet."""
         return cls(kind, i, j, np.full(np.broadcast_shapes(i.shape, j.shape), np.nan), gap)
 
-    def flat(self) -> list[Array]:
+    def flat(self, order: Literal["C", "F"] = "C") -> list[Array]:
         """The row, the column and the value of each reading."""
-        return [x.ravel() for x in np.broadcast_arrays(self.i, self.j, self.values)]
+        return [x.ravel(order) for x in np.broadcast_arrays(self.i, self.j, self.values)]
 
     def items(self) -> Iterator[tuple[Place, float]]:
         """The place and the value of each reading. Columns come one after another."""
-        turned = self.kind == COLUMN
-        parts = np.broadcast_arrays(self.i, self.j, self.values)
-        for i, j, value in zip(*((x.T if turned else x).ravel().tolist() for x in parts)):
+        parts = self.flat("F" if self.kind == COLUMN else "C")
+        for i, j, value in zip(*(x.tolist() for x in parts)):
             yield (self.kind, i, j), value
 
 

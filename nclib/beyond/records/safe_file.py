@@ -9,7 +9,7 @@ import glob
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -47,23 +47,19 @@ def check_writable(path: Path) -> None:
 @contextmanager
 def locked(path: Path, *, writing: bool) -> Iterator[None]:
     """Keep other programs' loads and saves out, by a lock on a hidden file beside it."""
-    # A browser's files are its page's alone, and what is no file gets no lock beside it.
-    if sys.platform == "emscripten" or not (writing or path.is_file()):
-        yield
-        return
-    from filelock import FileLock
+    with ExitStack() as held:
+        # A browser's files are its page's alone, and what is no file gets no lock.
+        if sys.platform != "emscripten" and (writing or path.is_file()):
+            from filelock import FileLock
 
-    # Whoever may use the file must be able to take its lock.
-    lock = FileLock(path.with_name(f".{path.name}.lock"), LOCK_SECONDS, mode=0o666)
-    try:
-        lock.acquire(poll_interval=0.002)
-    except OSError as error:
-        if writing or isinstance(error, TimeoutError):  # a read-only folder can be read
-            raise
-    try:
+            # Whoever may use the file must be able to take its lock.
+            lock = FileLock(path.with_name(f".{path.name}.lock"), LOCK_SECONDS, mode=0o666)
+            try:
+                held.enter_context(lock.acquire(poll_interval=0.002))
+            except OSError as error:  # a read-only folder can still be read
+                if writing or isinstance(error, TimeoutError):
+                    raise
         yield
-    finally:
-        lock.release()
 
 
 def read(path: Path) -> bytes:

@@ -40,7 +40,7 @@ class Line(NamedTuple):
         needed = self.value == FAILED, answers, isinstance(self.value, Free)
         ours = [remark for remark, due in zip(REMARKS, needed) if due]
         theirs = [word for word in self.remarks if word not in REMARKS]
-        return self._replace(remarks=(*ours, *theirs))
+        return Line(self.place, self.value, (*ours, *theirs), self.text)
 
 
 def lines_for(readings: Counter[Reading], waiting: Counter[Place]) -> list[Line]:

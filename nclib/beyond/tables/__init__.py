@@ -48,28 +48,11 @@ def read_matrix(
     names the options that settle it, with rows and columns counted from 1. Nothing is
     unpickled. The limit is 100 MB (once unpacked) and 5 million cells.
 
-    Parameters
-    ----------
-    path
-        The file. Its format is told from its content.
-    header, labels
-        Whether the table has a first row of column names, and a first column of row names;
-        or exactly how many.
-    skip_rows, skip_footer
-        The number of lines above the table and its header, and of non-blank lines below it.
-    skip_columns
-        Columns to leave out, such as notes or totals, counted from 1 as in the messages.
-    keep_empty
-        Whether rows and columns with nothing in them are missing values or mere spacing.
-    keep_summaries
-        Whether lines that look like totals, means or notes belong to the matrix.
-    missing
-        Words or numbers that mean "missing", besides an empty cell, ``NA``, ``NaN``,
-        ``null``, ``?``, ``-`` and the like. ``""`` makes -999 a number.
-    delimiter, decimal, encoding
-        Such as ``";"``, ``","`` and ``"cp1251"``. The delimiter ``" "`` is any white space.
-    sheet, variable
-        The name of the worksheet, or of the MATLAB variable.
+    ``header`` and ``labels`` say whether there is a first row and column of names, or how
+    many. The ``skip_`` options leave out lines above, below and within the table, and the
+    ``keep_`` options say whether empty lines and summaries are data. ``missing`` has the
+    file's own words or codes for a missing value. ``sheet`` and ``variable`` name a
+    worksheet and a MATLAB variable. ``docs/reading-files.md`` has the details.
     """
     options = dict(locals())
     options["encoding"] = encoding or ""  # no names are returned, so any will do

@@ -150,8 +150,3 @@ def tokens(cells: list[str]) -> tuple[int, int]:
     text = re.sub(rf"(?<![\d.+-])({DATE.pattern})(?![\d.-])", "date", " ".join(cells))
     found = re.findall(r"(\d+(?:[.,]\d+)?(?:[eEdD][-+]?\d+)?)|\w+", text)
     return len(found) - found.count(""), found.count("")
-
-
-def shown(cell: str) -> str:
-    """The cell as a message quotes it."""
-    return repr(cell if len(cell) <= 30 else cell[:30] + "…")

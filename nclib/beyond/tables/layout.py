@@ -14,7 +14,7 @@ import numpy as np
 
 from nclib import validate
 from nclib.beyond.tables import heuristics
-from nclib.beyond.tables.cells import Question, Row, Spelling, decimal_mark, shown, tokens
+from nclib.beyond.tables.cells import Question, Row, Spelling, decimal_mark, tokens
 from nclib.beyond.tables.table import Table
 from nclib.validate import Array
 
@@ -176,7 +176,7 @@ class Layout:
             apart = len(cells) != self.width or rows[k + 1].line > line + 1
             apart = (apart or options.header) and not self.spelling.has_number(cells[:2])
             if numbers > min(1, words) or not (headed or apart):
-                cause = f"row {line} ({shown(cells[0])}) may be a note above the table"
+                cause = f"row {line} ({cells[0]!r:.40}) may be a note above the table"
                 raise Question(cause, "skip_rows=0", skip_rows=rows[start].line - 1)
         self._drop(rows[:start], "title")
 
@@ -224,7 +224,7 @@ class Layout:
                 cause = f"the table may begin at row {line}"
                 raise Question(cause, "skip_footer= if it ends there", skip_rows=line - 1)
             if another or (kinds[k] == "text" and k > last):
-                cause = f"the table may end above row {line} ({shown(cells[0])})"
+                cause = f"the table may end above row {line} ({cells[0]!r:.40})"
                 raise Question(cause, "missing= if it is data", skip_footer=footer)
             if len(cells) < width or any(cells[width:]):
                 skip = f"skip_footer={footer}" if 2 * k > len(body) else f"skip_rows={line}"
@@ -283,7 +283,7 @@ class Layout:
             return values
         grid = np.array([row.cells for row in body], dtype=object)
         cause = "not a finite number: " + "; ".join(
-            f"row {body[i].line}, column {columns[j]} is {shown(grid[i, j])}"
+            f"row {body[i].line}, column {columns[j]} is {grid[i, j]!r:.40}"
             for i, j in np.argwhere(bad)[:5]
         )
         other = "missing= if such cells are missing"
@@ -393,7 +393,7 @@ class Layout:
         if keep or len(found) == len(places):
             found = set()
         if found and keep is None:
-            name = names[min(found)] and f" ({shown(names[min(found)])})"
+            name = names[min(found)] and f" ({names[min(found)]!r:.40})"
             cause = f"{what} {places[min(found)]}{name} may be a summary or a note"
             raise Question(cause, "keep_summaries=True keeps it", keep_summaries=False)
         self.gone[what] |= {places[k]: "summary or note" for k in found}

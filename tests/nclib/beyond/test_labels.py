@@ -123,7 +123,7 @@ def test_without_names_labels_are_refused():
     ):
         with pytest.raises(ValueError, match=message):
             measured.add_columns(2, values)
-    with pytest.raises(ValueError, match="no column_names"):
+    with pytest.raises(ValueError, match="no columns are named .* column_names"):
         measured.add_columns("y", A[:, 2])
     assert holds_truth(measured) and measured.to_frame(names=True).shape[1] == 4
 
