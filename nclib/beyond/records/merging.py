@@ -8,16 +8,22 @@ learns nothing from it, so that an old backup cannot bring back what has been co
 """
 
 import os
+import time
+import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from nclib.beyond.records import edits, safe_file
 from nclib.beyond.records.file_format import check_length, parse
 from nclib.beyond.records.readings import SKIPPED, Contents, Place, Reading, Tally, log_of
 from nclib.beyond.records.sheet import ORDERED, Line, Sheet, lines_for, version_for
+from nclib.beyond.tables import text
 
+BUSY_SECONDS = 2  # a virus scanner or an indexer lets go of a file sooner than this
 REFUSALS = FileExistsError, PermissionError, TimeoutError
+AS_UTF_8 = "If names are garbled, save the file from the spreadsheet as CSV UTF-8."
 
 
 class Doubt(FileExistsError):
@@ -29,16 +35,13 @@ class Bookmark:
     """What the record's own file held when the record last loaded or saved it."""
 
     file: Path
+    content: bytearray
     sheet: Sheet
     batches: int  # it held this many batches from the start of the record's log
     waiting: Counter[Place]
-    answered: dict[Place, bool] = field(default_factory=dict)  # see ``edits.compare``
-    stamp: safe_file.Stamp | None = None  # after a save of ours, so lines can be appended
+    written: list[set[Place]]  # see ``edits.compare``
+    stamp: safe_file.Stamp = None  # after a save of ours, so lines can be appended
     refused: bool = False  # then somebody may have put the unsaved readings in the file
-
-    def remember(self, written: list[Line]) -> None:
-        for place, _, remarks, _ in written:
-            self.answered[place] = self.answered.get(place) or ORDERED in remarks
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
@@ -50,8 +53,13 @@ def load(path: str | os.PathLike[str]) -> tuple[Contents, Bookmark]:
         sheet = parse(content)
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
+    names = [name for known in sheet.experiment[2:] for name in known or ()]
+    if run := text.garbled(names, content):
+        message = f"{file.name}: names such as {run!r:.40} look garbled. {AS_UTF_8}"
+        warnings.warn(message, stacklevel=3)
     found = Contents(sheet.experiment, log_of(sheet.values()), sheet.waiting())
-    return found, Bookmark(file, sheet, len(found.log), found.waiting.copy())
+    batches, waiting = len(found.log), found.waiting.copy()
+    return found, Bookmark(file, bytearray(content), sheet, batches, waiting, [set()])
 
 
 def save(
@@ -62,12 +70,22 @@ def save(
     The ``ordered`` places get empty lines. A ``hurried`` save is an instrument's: it
     appends its answers to empty lines, and moves them in only when none is left waiting.
     """
+    appendable = own and own.file == file and not ordered
     try:
         safe_file.check_writable(file)
         with safe_file.locked(file, writing=True):
-            if own and own.file == file and not ordered and _appended(own, ours, hurried):
-                return ours, own
-            return _merged(ours, file, ordered, own, hurried)
+            deadline = time.monotonic() + BUSY_SECONDS
+            while time.monotonic() < deadline:
+                # Whoever holds the file may save it too, so each try reads it anew.
+                with suppress(PermissionError):
+                    if own and appendable and _appended(own, ours, hurried):
+                        return ours, own
+                    return _merged(ours, file, ordered, own, hurried)
+                time.sleep(0.02)
+        raise PermissionError(
+            f"{file.name} is open in another program, which will not let it change. "
+            "Close it there, and save again."
+        )
     except REFUSALS as error:
         if own:
             own.refused = True
@@ -83,9 +101,9 @@ def save(
 def _appended(own: Bookmark, ours: Contents, hurried: bool) -> bool:
     """Add the new readings at the end if that is all there is to do; say whether it was."""
     file, sheet = own.file, own.sheet
-    if not file.exists() or own.stamp != safe_file.stamp(file):
+    if not own.stamp or own.stamp != safe_file.stamp(file):
         return False
-    if not hurried and file.read_bytes() != sheet.encode(sheet.lines):
+    if not hurried and file.read_bytes() != own.content:
         return False  # an edit of the same length, within one tick of the disk's clock
     fresh = ours.log[own.batches :]
     if not fresh or sheet.experiment != ours.experiment:
@@ -97,15 +115,13 @@ def _appended(own: Bookmark, ours: Contents, hurried: bool) -> bool:
     if settles or version_for(lines, hurried) > sheet.version:
         return False
     tail = sheet.encode(lines)
-    check_length(size=file.stat().st_size + len(tail))
-    try:
-        own.stamp = safe_file.append(file, tail)
-    except PermissionError:  # it is open elsewhere, which a full save knows how to meet
-        return False
+    check_length(size=len(own.content) + len(tail))
+    own.stamp = safe_file.append(file, tail)
     sheet.lines += lines
+    own.content += tail
     own.batches = len(ours.log)
     own.waiting.subtract(answered)
-    own.remember(lines)
+    own.written.append({line.place for line in lines})
     return True
 
 
@@ -114,8 +130,10 @@ def _merged(
 ) -> tuple[Contents, Bookmark]:
     """Read the file, add what it lacks, and write it back. See :func:`save`."""
     check_length(sum(batch.values.size for batch in ours.log) + ordered.total())
+    seen = safe_file.stamp(file)
     sheet = _on_disk(file, ours)
     everything = ours.readings()
+    written = own.written if own else [set()] if sheet else []
     if sheet and own and own.file == file:
         fresh, news = _reconciled(own, sheet, ours.readings(own.batches), hurried)
         wanted = ordered  # empty lines that somebody has deleted stay deleted
@@ -144,21 +162,23 @@ def _merged(
     sheet.extend([Line(place) for place in places if place[1:] not in skipped])
     content = sheet.encode(sheet.lines)
     check_length(len(sheet.lines), len(content))
+    if safe_file.stamp(file) != seen:
+        raise PermissionError  # a spreadsheet, which takes no lock, has saved meanwhile
     stamp = safe_file.write(file, content)
     if own and own.file != file:
         return ours._replace(waiting=wanted), own
 
     log = ours.log if Counter(sheet.values()) == everything else log_of(sheet.values())
-    own = Bookmark(file, sheet, len(log), sheet.waiting(), own.answered if own else {})
+    written.append({line.place for line in lines})
+    own = Bookmark(file, bytearray(content), sheet, len(log), sheet.waiting(), written)
     own.stamp = stamp if sheet.lines[-1].text.endswith(sheet.newline) else None
-    own.remember(lines)
     return Contents(ours.experiment, log, own.waiting.copy()), own
 
 
 def _reconciled(own: Bookmark, sheet: Sheet, fresh: Tally, hurried: bool) -> list[Tally]:
     """Which ``fresh`` readings to add to the record's own file, and what others have."""
     before, model = own.sheet.readings(), sheet.experiment.model
-    news, lost, damaged = edits.compare(before, sheet.readings(), own.answered, model)
+    news, lost, damaged = edits.compare(before, sheet.readings(), own.written, model)
     # What an instrument has only just measured cannot have reached the file another way.
     both = Counter() if hurried and not own.refused else fresh & news
     fresh = fresh - both
@@ -201,7 +221,7 @@ def _listed(readings: list[Reading]) -> str:
 
 def _first_sheet(ours: Contents, own: Bookmark | None) -> Sheet:
     """What a new file starts from: the record's own file, or else just the settings."""
-    if own and own.sheet.experiment.is_like(ours.experiment):
+    if own and not ours.experiment.difference(own.sheet.experiment):
         return own.sheet.copy()
     return Sheet.start(ours.experiment)
 
@@ -214,9 +234,9 @@ def _on_disk(file: Path, ours: Contents) -> Sheet | None:
     except ValueError as error:
         cause = str(error).rstrip(".")
         raise FileExistsError(f"{file.name} was not overwritten: {cause}.") from None
-    if sheet and not sheet.experiment.is_like(ours.experiment):
+    if sheet and (cause := ours.experiment.difference(sheet.experiment)):
         raise FileExistsError(
-            f"{file.name} was not overwritten: it is for another shape, model or set of "
-            "names. Save to another path, or load it to go on with those."
+            f"{file.name} was not overwritten: it {cause}. Change that back, or save to "
+            f"another path, or load the file to go on with what it says. {AS_UTF_8}"
         )
     return sheet

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import astuple
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -48,15 +48,14 @@ class Batch(NamedTuple):
         """A batch with no values yet."""
         return cls(kind, i, j, np.full(np.broadcast_shapes(i.shape, j.shape), np.nan), gap)
 
-    def flat(self) -> list[Array]:
+    def flat(self, order: Literal["C", "F"] = "C") -> list[Array]:
         """The row, the column and the value of each reading."""
-        return [x.ravel() for x in np.broadcast_arrays(self.i, self.j, self.values)]
+        return [x.ravel(order) for x in np.broadcast_arrays(self.i, self.j, self.values)]
 
     def items(self) -> Iterator[tuple[Place, float]]:
         """The place and the value of each reading. Columns come one after another."""
-        turned = self.kind == COLUMN
-        parts = np.broadcast_arrays(self.i, self.j, self.values)
-        for i, j, value in zip(*((x.T if turned else x).ravel().tolist() for x in parts)):
+        parts = self.flat("F" if self.kind == COLUMN else "C")
+        for i, j, value in zip(*(x.tolist() for x in parts)):
             yield (self.kind, i, j), value
 
 
@@ -68,11 +67,16 @@ class Experiment(NamedTuple):
     row_names: list[str] | None = None
     column_names: list[str] | None = None
 
-    def is_like(self, other: "Experiment") -> bool:
-        """Whether the two are one, but for the digits that a spreadsheet drops."""
+    def difference(self, other: "Experiment") -> str:
+        """How the other differs, if by more than the digits that a spreadsheet drops."""
         same_model = np.allclose(astuple(self.model), astuple(other.model), 1e-8, 0)
-        same_names = all(map(labels.alike, self[2:], other[2:]))
-        return self.shape == other.shape and same_model and same_names
+        if self.shape != other.shape or not same_model:
+            return "is for shape {} and {}, not {} and {}".format(*other[:2], *self[:2])
+        for ours, theirs in zip(self[2:], other[2:]):
+            for a, b in zip(ours or (), theirs or ()):
+                if not labels.alike(a, b):
+                    return f"has the name {b!r:.40} in place of {a!r:.40}"
+        return ""
 
 
 class Contents(NamedTuple):

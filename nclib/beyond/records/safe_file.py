@@ -8,9 +8,8 @@ a reader who finds it knows that the append was cut short.
 import glob
 import os
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -19,16 +18,15 @@ from nclib.beyond.tables import formats
 from nclib.storage import write_whole
 
 LOCK_SECONDS = 120  # another program may be saving the largest file that we allow
-BUSY_SECONDS = 2  # a virus scanner or an indexer lets go of a file sooner than this
 
 AnyPath = str | os.PathLike[str]
-Stamp = tuple[int, int, int]
+Stamp = tuple[int, int, int] | None
 
 
 def stamp(path: Path) -> Stamp:
-    """Something that changes whenever the file does."""
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
+    """Something that changes whenever the file does. None if there is no file."""
+    status = path.stat() if path.exists() else None
+    return status and (status.st_ino, status.st_size, status.st_mtime_ns)
 
 
 def check_writable(path: Path) -> None:
@@ -49,23 +47,19 @@ def check_writable(path: Path) -> None:
 @contextmanager
 def locked(path: Path, *, writing: bool) -> Iterator[None]:
     """Keep other programs' loads and saves out, by a lock on a hidden file beside it."""
-    # A browser's files are its page's alone, and what is no file gets no lock beside it.
-    if sys.platform == "emscripten" or not (writing or path.is_file()):
-        yield
-        return
-    from filelock import FileLock
+    with ExitStack() as held:
+        # A browser's files are its page's alone, and what is no file gets no lock.
+        if sys.platform != "emscripten" and (writing or path.is_file()):
+            from filelock import FileLock
 
-    # Whoever may use the file must be able to take its lock.
-    lock = FileLock(path.with_name(f".{path.name}.lock"), LOCK_SECONDS, mode=0o666)
-    try:
-        lock.acquire(poll_interval=0.002)
-    except OSError as error:
-        if writing or isinstance(error, TimeoutError):  # a read-only folder can be read
-            raise
-    try:
+            # Whoever may use the file must be able to take its lock.
+            lock = FileLock(path.with_name(f".{path.name}.lock"), LOCK_SECONDS, mode=0o666)
+            try:
+                held.enter_context(lock.acquire(poll_interval=0.002))
+            except OSError as error:  # a read-only folder can still be read
+                if writing or isinstance(error, TimeoutError):
+                    raise
         yield
-    finally:
-        lock.release()
 
 
 def read(path: Path) -> bytes:
@@ -101,23 +95,15 @@ def append(path: Path, tail: bytes) -> Stamp:
 def write(path: Path, content: bytes) -> Stamp:
     """Make ``content`` the file's: by appending if that will do, else by replacing it."""
     old = path.read_bytes() if path.exists() else b""
-    deadline = time.monotonic() + BUSY_SECONDS
-    while content != old:
-        with suppress(PermissionError):  # on Windows, while a viewer has the file open
-            if old.endswith(b"\n") and content.startswith(old):
-                append(path, content[len(old) :])
-            else:
-                write_whole(path, content)
-            break
-        if time.monotonic() > deadline:
-            raise PermissionError(
-                f"{path.name} is open in another program, which will not let it change. "
-                "Close it there, and save again."
-            )
-        time.sleep(0.02)
+    if content != old:
+        if old.endswith(b"\n") and content.startswith(old):
+            append(path, content[len(old) :])
+        else:
+            write_whole(path, content)
     for ending in "????????.partial", "spare":  # a killed save has left them
         for leftover in path.parent.glob(f".{glob.escape(path.name)}.{ending}"):
-            leftover.unlink()
+            with suppress(PermissionError):  # it is a colleague's
+                leftover.unlink()
     return stamp(path)
 
 
