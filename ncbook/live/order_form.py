@@ -3,6 +3,7 @@
 import base64
 import csv
 import io
+import math
 import os
 import re
 import tempfile
@@ -96,6 +97,22 @@ def _estimate(
     estimate, errors, seen = fit.to_dense(), fit.std(), np.zeros(record.shape)
     for batch in record.batches:
         np.maximum.at(seen, (batch.i, batch.j), 1 if batch.kind == "entry" else 0.3)
+    rows, columns = fit.chosen["unexplored"]
+    guessed = np.zeros(record.shape, bool)
+    guessed[rows] = guessed[:, columns] = True
+    guessed &= seen == 0
+    if guessed.mean() > 0.5:
+        yield _say(
+            "**There is no estimate yet.** The readings say too little about most of the "
+            "matrix. Measure more, and bring the file back."
+        )
+        return
+    if guessed.any():
+        estimate[guessed] = errors[guessed] = np.nan
+        yield _say(
+            f"**{count(int(guessed.sum()), 'cell')} cannot be estimated yet**, for lack of "
+            "readings nearby. The pictures and the download leave such cells empty."
+        )
     fig, axes = pyplot.subplots(1, 3, figsize=(7.4, 3.1), sharey=True)
     m, n = record.shape
     frame = dict(aspect="auto", extent=(0.5, n + 0.5, m + 0.5, 0.5))
@@ -108,11 +125,11 @@ def _estimate(
     pyplot.close(fig)
     yield drawing.figure(fig) | {
         "caption": "On the left, noisy columns are pale and precise entries dark. The "
-        f"typical standard error is {_figures(np.sqrt(np.mean(errors**2)), 2)}.",
+        f"typical standard error is {_figures(np.nanmedian(errors), 2)}.",
         "alt": "Your matrix three times: the readings, the estimate, its standard error.",
     }
     if goal == "largest":
-        order = np.argsort(-estimate, axis=None)[:TOP]
+        order = np.argsort(-estimate, axis=None)[: min(TOP, np.sum(~guessed))]
         yield _say(f"**The {len(order)} largest cells**, by the estimate so far.")
         yield _table(record, zip(*np.unravel_index(order, (m, n))), estimate, errors)
     yield from _suspects(record, fit.chosen["suspects"], estimate, errors)
@@ -128,7 +145,8 @@ def _suspects(
         yield _say("No reading looks suspect.")
         return
     yield _say(
-        f"**Suspect readings** were left out of the fit in {count(len(cells), 'cell')}. "
+        f"**Suspect readings** are in {count(len(cells), 'cell')}. One that stands far out "
+        "keeps its cell, with a wide error, unless a repeat contradicts it. "
         "Check them against your notes." + " Here are the first 50." * (len(cells) > 50)
     )
     yield _table(record, cells[:50], estimate, errors)
@@ -160,7 +178,10 @@ def _as_csv(record: nclib.Measurements, estimate: np.ndarray, errors: np.ndarray
     m, n = record.shape
     i, j = np.divmod(np.arange(m * n), n)
     table = {"row": i + 1, "column": j + 1, "estimate": estimate, "std": errors}
-    columns = {name: values.ravel().tolist() for name, values in table.items()}
+    columns = {
+        name: ["" if math.isnan(x) else x for x in values.ravel().tolist()]
+        for name, values in table.items()
+    }
     for axis, at, names in ("row", i, record.row_names), ("column", j, record.column_names):
         if names:
             columns[f"{axis}_name"] = [f"'{names[k]}" for k in at]

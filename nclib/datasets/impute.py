@@ -12,30 +12,32 @@ from numpy.typing import ArrayLike
 from nclib import validate
 from nclib.validate import Array, Seed
 
-OFF = 12.0
+OFF = 12.0  # median deviations from its column's median: a value further out is far off
 EXCEPTIONS = 0.1  # of the rows. So few far-off ones have no say in the others' fills.
 FOLDS = 5
-FAR = 3.0  # a row is far off if it is this many typical deviations from the medians
+FAR = 3.0  # a row of more than this root mean square counts for less in iterative SVD
 POOL = 50  # the whole table's held-out error counts as that of this many cells
 MOMENTUM = 0.8
 EXACT = 1e-6  # a relative squared error that counts as none
 
 
 def fill_missing(
-    A: ArrayLike, *, rank: int | None = None, rounds: int = 200, rng: Seed = 0
+    A: ArrayLike, *, rank: int | None = None, rounds: int = 100, rng: Seed = 0
 ) -> Array:
     """Replace the missing cells of ``A``: NaN, masked or ``pandas.NA``. The rest are kept.
+
+    Each column is fitted about its own mean and in its own unit, so they may be unlike. A
+    far-off row, such as one of totals, has no say in the others' fills.
 
     Parameters
     ----------
     rank
         With None, the holes are filled by :func:`~nclib.complete`, averaged over three
-        runs. If the values pile up at their least or greatest, as on a rating scale, the
-        fills stay within that limit. Given a rank, they are filled by iterative SVD of at
-        most that rank, about the columns' means and in units of their spreads. Far-off
-        rows have no say in the others' fills. Each round shrinks less than the last, and
-        cross-validation decides when to stop. An empty column gets the median of the
-        others' medians.
+        runs. Columns that vary smoothly, as a spectrum's do, share a unit wherever the
+        table does not jump. If the values pile up at their least or greatest, as on a
+        rating scale, the fills stay within that limit. Given a rank, they are filled by
+        iterative SVD of at most that rank. Each round shrinks less than the last, and
+        cross-validation decides when to stop.
     rounds
         How many rounds of iterative SVD, at most.
     rng
@@ -72,8 +74,8 @@ def fill_missing(
 def _far_rows(A: Array) -> tuple[Array, Array]:
     """For each row, the shift or the multiple that brings it back among the others.
 
-    They are 0 and 1 unless most of its values are ``OFF`` median deviations from their
-    columns' medians. A row that no shift brings back, such as one of totals, is a multiple.
+    They are 0 and 1 unless most of its values are far off. A row that no shift brings
+    back, such as one of totals, is taken for a multiple.
     """
     known = ~np.isnan(A)
     shift, multiple = np.zeros((len(A), 1)), np.ones((len(A), 1))
@@ -84,7 +86,7 @@ def _far_rows(A: Array) -> tuple[Array, Array]:
         spread[j] = np.median(np.sort(distances)[1:])
     known &= spread > 0
     out = np.sum(known & (np.abs(A - middle) > OFF * spread), axis=1)
-    for i in np.flatnonzero(out > np.maximum(2, known.sum(axis=1) / 2)):
+    for i in np.flatnonzero(out > np.maximum(2, 0.6 * known.sum(axis=1))):
         x, c, s = (y[known[i]] for y in (A[i], middle, spread))
         gap = np.median(x - c)
         if np.all(np.abs(x - c - gap) < OFF / 2 * s):

@@ -61,7 +61,7 @@ class Calibration:
     def sound(self, pairs: Array) -> Array:
         """The pairs in which both readings have a say."""
         silent = np.r_[self.wild, self.remote]
-        return np.setdiff1d(pairs, np.r_[silent, silent - 1]) if len(silent) else pairs
+        return pairs[~np.isin(pairs, np.r_[silent, silent - 1])]
 
 
 def first_look(cells: Cells) -> Calibration:
@@ -87,10 +87,9 @@ def first_look(cells: Cells) -> Calibration:
 
 
 def draw_noise(
-    now: Calibration, cells: Cells, fit: Array, rng: np.random.Generator
+    now: Calibration, cells: Cells, pairs: Array, fit: Array, rng: np.random.Generator
 ) -> Calibration:
-    """Whether repeats differ as much as was stated; and if not, the two noise levels."""
-    pairs = now.sound(cells.pairs)
+    """Whether the ``pairs`` differ as much as was stated; and if not, the noise."""
     stated = np.maximum(cells.noise * [1, now.slope**2], FLOOR)
     squares = (now.read(cells, pairs)[0] - now.read(cells, pairs + 1)[0]) ** 2 + FLOOR
     kinds = 1 * cells.rough[pairs] + cells.rough[pairs + 1]  # 0, 1 or 2 columns' readings

@@ -32,7 +32,10 @@ class Cells:
     """
 
     value: Array
+    stuck: Array
+    cell: Array
     overlaps: Array
+    index: tuple[Array, Array]
 
     def __init__(self, measurements: Measurements):
         self.shape, batches = measurements.shape, measurements.batches
@@ -82,12 +85,12 @@ class Cells:
         dropped, copied = np.zeros((2, len(kind)), bool)
         if self.stuck.any():
             noise = np.maximum(sigmas / sigmas.max(), FLOOR)[kind] ** 2
-            given = self.cell, self.value / sigmas.max(), noise
-            dropped, self.stuck = echoes.judge_runs(self.stuck, *given)
+            value = self.value / sigmas.max()
+            dropped, self.stuck = echoes.judge_runs(self.stuck, self.cell, value, noise)
         at = np.flatnonzero(self.repeated() & ~dropped)
         cell, kind = self.cell[at], kind[at]
-        given = self.index[1][cell], self.value[at], sigmas[kind], chances[kind]
-        copied[at] = echoes.copies(cell, *given)
+        column, value = self.index[1][cell], self.value[at]
+        copied[at] = echoes.copies(cell, column, value, sigmas[kind], chances[kind])
         self.dropped, self.copies = (self.where(self.cell[x]) for x in (dropped, copied))
         if not (kept := ~dropped & ~copied).all():
             i, j = self.where(self.cell)

@@ -89,6 +89,8 @@ class Design:
         self.useful = self.closed.sum(axis=0) < m
         most = max(targeted.HANDFUL[1], int(TESTING[0] * budget / model.entry_cost))
         self._add_entries(suspects[~self.closed.flat[suspects]][:most])
+        if self.fit:  # a far-out cell is no test of its column
+            self.precise[cells.where(chain.far)] = False
 
     def for_error(self, columns: bool = True, kept: float = 0.0) -> Order:
         """The order for the least error; maybe with no ``columns``, or money ``kept``."""
@@ -252,12 +254,11 @@ class Design:
 
 
 def _stratified(columns: Array, count: int, rng: np.random.Generator) -> Array:
-    """The ``columns``, led by one from the middle half of each of ``count`` equal stretches.
+    """The ``columns``, led by one from the middle half of each of ``count`` stretches.
 
-    A trend across the table is then seen at once, and in one with no order nothing is lost.
+    A trend across the table is then seen at once, and if there is none nothing is lost.
     """
-    places = (
-        (np.arange(count) + rng.uniform(0.25, 0.75, count)) * len(columns) / max(count, 1)
-    )
+    stretch = len(columns) / max(count, 1)
+    places = (np.arange(count) + rng.uniform(0.25, 0.75, count)) * stretch
     chosen = np.isin(columns, np.sort(columns)[places.astype(int)])
     return np.r_[columns[chosen], columns[~chosen]]

@@ -33,6 +33,6 @@ def fill(A: Array, rng: np.random.Generator) -> Array:
 def _floors(A: Array) -> Array:
     """For each column, the nearest value below it at which the columns' least pile up."""
     least = np.fmin.reduce(A, axis=0)
-    values, counts = np.unique(A[A == least], return_counts=True)
+    values, counts = np.unique(A[least == A], return_counts=True)
     floors = np.r_[-np.inf, values[counts > max(2, PILE * len(A))]]
     return floors[np.searchsorted(floors, least, "right") - 1]

@@ -14,6 +14,7 @@ from nclib.beyond.records.measurements import Measurements
 from nclib.completion import Completion, ConvergenceWarning, InstrumentWarning
 from nclib.validate import Array, Seed
 
+GUESSWORK = 2.0  # a margin of so many times the readings' spread leaves no estimate
 SHOWN = 5  # cells that a warning names
 NAMED = (
     "a repeat has the very digits of another reading at {}. It is taken for a copy, and "
@@ -37,6 +38,10 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
     twice say otherwise; the precise entries set the scale. A Gibbs sampler learns all of
     it, and the result is the posterior mean.
 
+    A measured cell stays within three noise levels of its readings, unless a repeat
+    contradicts one. A cell that stands far out keeps its reading, and has no say about the
+    others. Lines that have hardly been read get very wide errors.
+
     Parameters
     ----------
     measurements
@@ -55,12 +60,15 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
         - ``gain``, ``offset``, ``column_offsets``: a value in column ``j`` reads
           ``gain * truth + offset + column_offsets[j]``;
         - ``sigma_e``, ``sigma_c``: the noise levels, each in its own readings' units;
-        - ``suspects``: the ``(row, column)`` of each wild reading. These were left out.
+        - ``unexplored``: the rows and the columns whose estimates are mere guesses;
+        - ``suspects``: the ``(row, column)`` of each cell that stands far out on a single
+          reading, or has one that a repeat contradicts.
 
     Warns
     -----
     InstrumentWarning
-        If the instrument is not as stated, or the readings cannot test it.
+        If the instrument is not as stated, or the readings cannot test it; and for
+        readings that are suspect, copied or stuck.
     ConvergenceWarning
         If the warm-up does not settle, or all 64 factors are in use.
 
@@ -133,17 +141,25 @@ def _report(posterior: Posterior) -> dict[str, Any]:
         "column_offsets": unit / slope * np.mean([-x.offsets for x in looks], axis=0) * own,
         "sigma_e": unit * noise[0] ** 0.5,
         "sigma_c": unit * noise[1] ** 0.5 / abs(slope),
+        "unexplored": tuple(np.flatnonzero(x > GUESSWORK) for x in posterior.margins()),
         "suspects": sorted(zip(*(x.tolist() for x in cells.where(suspects)))),
     }
 
 
 def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
     cells, (line, offsets, noise) = posterior.cells, posterior.doubts()
-    if cells.rough.any() and len(cells.overlaps) < FEWEST:
+    instrument = posterior.chain.instrument
+    if cells.rough.any() and len(instrument.sound(cells.overlaps)) < FEWEST:
         yield (
             "the columns are taken on trust, since too few of their cells have been read "
             "as entries too: a wrong gain or offset would not show in the standard errors"
         )
+    for name, lines, size in zip(("rows", "columns"), found["unexplored"], cells.shape):
+        if len(lines):
+            yield (
+                f"too little has been read to estimate {len(lines):,} of the {size:,} "
+                f"{name}: their unmeasured cells are guesses, with very wide errors"
+            )
     if line > 0.5 and found["gain"] != 1:
         yield (
             f"the columns read about {found['gain']:.3g} times the entries' value, "
@@ -156,7 +172,7 @@ def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
             "repeated readings do not have the stated noise. The estimate uses "
             f"sigma_e={found['sigma_e']:.2g} and sigma_c={found['sigma_c']:.2g}."
         )
-    refuted = cells.where(np.unique(cells.cell[posterior.chain.instrument.wild]))
+    refuted = cells.where(np.unique(cells.cell[instrument.wild]))
     named = cells.copies, cells.dropped, cells.where(cells.cell[cells.stuck]), refuted
     for text, (i, j) in zip(NAMED, (*named, cells.where(posterior.unconfirmed()))):
         if len(i):

@@ -13,6 +13,7 @@ from nclib.beyond.bayes.priors import CHANCE, FLOOR, HEAVY, RARE
 from nclib.validate import Array
 
 ENOUGH, PLENTY = 8, 30_000  # distances, to show how far chance reaches
+TOWERING = 10  # beside a ridge, a far-out cell must be so many times as far out
 CROWD = 4  # the fewest far-out cells that can be a line's own nature
 
 
@@ -53,7 +54,7 @@ def units(values: Array) -> tuple[float, float]:
 
 
 def crowded(far: Array, line: Array) -> Array:
-    """For each cell, whether most of its ``line`` is ``far``: then the line is what differs."""
+    """For each cell, whether most of its ``line`` is ``far``, so that the line differs."""
     count = np.bincount(line, far)
     return ((count >= CROWD) & (2 * count > np.bincount(line)))[line]
 
@@ -62,7 +63,7 @@ def patterned(far: Array, scores: Array, index: tuple[Array, Array]) -> Array:
     """Flags for the ``far`` cells that are a pattern of the matrix, and no exceptions.
 
     They fill a line; or gather in both their row and their column, as a block does; or in
-    many lines lie side by side, as a ridge does. Then no cell of such ``scores`` is unusual.
+    many lines lie side by side, as a ridge does.
     """
     (i, j), share = index, far.mean()
     found = far & surprising(far, i, share) & surprising(far, j, share)
@@ -75,7 +76,8 @@ def patterned(far: Array, scores: Array, index: tuple[Array, Array]) -> Array:
         joined = far[second]
         many = len(np.unique(line[first[joined]])) >= CROWD
         if many and surprising(joined, 0 * first, share)[0]:
-            found |= scores <= np.minimum(scores[first], scores[second])[joined].max() * 2
+            height = np.minimum(scores[first], scores[second])[joined].max()
+            found |= scores < TOWERING * height
     return found
 
 

@@ -14,7 +14,7 @@ from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.drift import smooth
 from nclib.beyond.bayes.factors import Side, regress, with_ones
 from nclib.beyond.bayes.outliers import ordinary
-from nclib.beyond.bayes.sampler import TURNS, Chain
+from nclib.beyond.bayes.sampler import TURNS, VAST, Chain
 from nclib.beyond.bayes.unexplored import margins
 from nclib.beyond.bayes.warmup import MAX_DRIFT, in_use, warm_up
 from nclib.beyond.records.measurements import Measurements
@@ -27,6 +27,7 @@ LINE_WORK = 15  # a line's regression costs as much as this many readings
 STAGE = 0.12  # of the warm-up, as a share of the sweeps kept
 ROUGH = 0.1  # the share of the sweeps that a plan needs
 LARGE = 2_000_000  # readings; past this, all but the factors is learned on a sample
+KEPT = 20_000_000  # values that a result in factors may spend on scattered readings
 WIDTHS = 4.0 ** np.arange(-3, 4)  # multiples of the misfit's variance, for a seen cell
 ROUNDS = 30  # of expectation-maximisation, for their weights
 LOOKS = 8  # draws: enough to tell how large a residual is
@@ -88,11 +89,10 @@ class Posterior:
 
     def unconfirmed(self) -> Array:
         """The far-out cells that rest on a single reading."""
-        cells, far = self.cells, self.chain.far
-        counted = np.delete(far[cells.cell] & ~cells.stuck, self.chain.instrument.wild)
-        at = np.delete(cells.cell, self.chain.instrument.wild)[counted]
-        found, readings = np.unique(at, return_counts=True)
-        return found[readings == 1]
+        cells, chain = self.cells, self.chain
+        counted = ~cells.stuck
+        counted[chain.instrument.wild] = False
+        return np.flatnonzero(chain.far & (np.bincount(cells.cell, counted) == 1))
 
     def margins(self) -> list[Array]:
         """The further deviation of each row and column, for what is unexplored."""
@@ -123,7 +123,12 @@ class Posterior:
             A[i, j] += own
             A *= cells.value.any()  # equal readings get no scatter from the sampler
             return Completion.from_dense(cells.centre + cells.scale * A)
-        # Too large to multiply out: the leading factors, and the whole lines' own misfit.
+        # Too large to multiply out: the leading factors, and the own misfit of whole lines
+        # and of the rows whose readings they miss most.
+        misses, lone = np.zeros(m), ~(rows[i] | columns[j])
+        np.maximum.at(misses, i[lone], np.abs(own[lone]))
+        worst = np.argsort(-misses)[: KEPT // (m + n)]
+        rows[worst] |= misses[worst] > LEASH * self.chain.instrument.noise[0] ** 0.5
         Q, T = np.linalg.qr(R)
         turn = np.linalg.eigh(T @ (L.T @ L) @ T.T)[1][:, -2 * L.shape[1] // count :]
         C, S = np.zeros((m, columns.sum())), np.zeros((n, rows.sum()))
@@ -272,18 +277,18 @@ def _spread_out(old: Chain, cells: Cells) -> tuple[Chain, list[Draw]]:
         sides.append(side := Side(X[lines], lines, np.interp(lines, few, was.scale)))
         side.centre, side.tightness, side.likeness = was.centre, was.tightness, was.likeness
         levels.append(variances[lines] / side.scale)
-    (U, V), instrument = sides, replace(old.instrument, wild=first_look(cells).wild)
+    (U, V), look = sides, first_look(cells)
+    instrument = replace(old.instrument, wild=look.wild, remote=look.remote)
     levels[0] /= old.size
     far = np.zeros(len(cells.index[0]), bool)
     new = Chain(cells, old.rng, U, V, old.size, levels, instrument, far)
-    weights = ordinary(new.y) / (new.noise + new.misfit())
+    new.noise[~ordinary(new.y)] = VAST
     for sweeps in 1, max(TURNS, int(4 * WORK / len(cells.cell))):
-        tiles, draws = new.tiles(weights), []
+        tiles, draws = new.tiles(1 / (new.noise + new.misfit())), []
         for _ in range(sweeps):
             for axis in 1, 0:
                 regress(cells, U, V, tiles, axis, new.rng)
             draws.append(_extend(new))
-        del tiles, weights
+        del tiles
         new.judge(new.fit(), new.misfit())
-        weights = 1 / (new.noise + new.misfit())
     return new, draws

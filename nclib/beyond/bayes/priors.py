@@ -7,8 +7,9 @@
 The ``u`` are a Gaussian Markov chain down the rows, and the ``(b, v)`` one across the
 columns, with steps in proportion to each column's scale. A chain has an unknown mean,
 covariance and correlation. The misfit's variance is a size, times a level for the row and
-one for the column, times the column's scale. Along an axis whose neighbours are alike, each
-line also has a drift of its own. Any reading may be wild.
+one for the column, times the column's scale. A row far from all the others has a scale
+too. Along an axis whose neighbours are alike, each line also has a drift of its own. A few
+cells may be far out: for them the model says nothing, and only their readings speak.
 """
 
 import numpy as np

@@ -24,7 +24,7 @@ def suggest(
     Fits the model of :func:`complete`, forecasts the final error for each number of new or
     repeated columns, takes the best, and aims the remaining money's entries at the cells
     that remove the most variance. A handful go into bought columns, to test the instrument,
-    and more if it fails; a reading that looks wild is ordered again. With next to nothing
+    and more if it fails; a cell that stands far out is ordered again. With next to nothing
     measured, it assumes a matrix that stands well above the noise and is only partly of low
     rank. The limit is five million cells.
 

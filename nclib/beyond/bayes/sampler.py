@@ -46,7 +46,7 @@ class Chain:
         self.weigh()
 
     def weigh(self) -> None:
-        """Merge each cell's readings, and take away the say of the far-out and the stuck."""
+        """Merge each cell's readings, and silence the far-out and the stuck."""
         cells = self.cells
         y, noise = self.instrument.merge(cells)
         self.y = y.clip(-1 / FLOOR, 1 / FLOOR, out=y).astype(cells.dtype, copy=False)
@@ -128,7 +128,8 @@ class Chain:
             doubts.append(cells.products(pair[axis], pair[1 - axis]))
         gaps, doubt = self.y - np.where(np.greater(*doubts), *fits), np.maximum(*doubts)
         rest = np.maximum(1 - weights * doubt, FLOOR**0.5)
-        self.judge(self.y - gaps / rest, misfit + doubt / rest, among)
+        roughness = misfit + self.drifting() * V.scale[cells.index[1]]
+        self.judge(self.y - gaps / rest, roughness + doubt / rest, among)
 
     def judge(self, expected: Array, variance: Array, among: Array | bool = True) -> None:
         """Mark the cells that are far from what is ``expected``, for their kind of reading.
@@ -173,9 +174,10 @@ class Chain:
         if moved := shifts.any():
             V.X = V.X * np.where(cells.bought, ratio, 1)[:, None]
             V.X[:, 0] += shifts * cells.bought
-        self.instrument = new
-        if moved or not wary:  # or slips that are not yet refuted would pass for noise
-            self.instrument = draw_noise(new, cells, self.fit() if moved else fit, self.rng)
+        # While a slip may be unrefuted, its repeat must not be taken to show the noise.
+        pairs = cells.overlaps if wary else cells.pairs
+        fit = self.fit() if moved else fit
+        self.instrument = draw_noise(new, cells, new.sound(pairs), fit, self.rng)
         refuted = not np.array_equal(new.wild, old.wild)
         if moved or refuted or (self.instrument.noise != old.noise).any():
             self.weigh()

@@ -55,7 +55,7 @@ def _grow(chain: Chain, stage: int, rough: bool, wary: bool) -> tuple[Chain, boo
     width, spread = min(FIRST_WIDTH, most), daring * priors.LEVELS
     chain.U.factor = chain.V.factor = daring * priors.FACTOR
     for done in range(STAGES):
-        # The levels wait until the first stage is over, or they would hide a wild reading.
+        # The levels wait until the first stage is over, or they would hide a far-out cell.
         before, chain.spread = chain.size + chain.drifting(), spread * (done > 0)
         align(chain)
         widen(chain, width)
