@@ -97,9 +97,9 @@ def _estimate(
     estimate, errors, seen = fit.to_dense(), fit.std(), np.zeros(record.shape)
     for batch in record.batches:
         np.maximum.at(seen, (batch.i, batch.j), 1 if batch.kind == "entry" else 0.3)
-    rows, columns = fit.chosen["unexplored"]
     guessed = np.zeros(record.shape, bool)
-    guessed[rows] = guessed[:, columns] = True
+    guessed[fit.chosen["unexplored_rows"]] = True
+    guessed[:, fit.chosen["unexplored_columns"]] = True
     guessed &= seen == 0
     if guessed.mean() > 0.5:
         yield _say(

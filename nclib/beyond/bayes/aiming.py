@@ -46,7 +46,7 @@ class Outlook:
         for side, lines, X, free in zip((state.U, state.V), cells.lines, means, FREE):
             S.append(np.zeros((*X.shape, X.shape[1])))
             S[-1][:, free, free] = side.scale.mean() * np.linalg.inv(side.tightness)
-            S[-1][lines, free, free] = np.linalg.inv(side.precision.T)
+            S[-1][lines, free, free] = side.covariances()
         moments = [X + F[:, :, None] * F[:, None, :] for F, X in zip(means, S)]
         misfit = np.outer(*fit.roughness()).astype(cells.dtype)
         return cls(misfit, precision, S, moments, *state.instrument.noise.tolist())

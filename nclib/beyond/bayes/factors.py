@@ -42,6 +42,10 @@ class Side:
         link = likeness**self.gaps
         return link, (1 - link**2) * self.scale
 
+    def covariances(self) -> Array:
+        """Of each line's last draw, even where exact readings swamp the prior in rounding."""
+        return np.linalg.inv(self.precision.T * (1 + FLOOR * np.eye(len(self.precision))))
+
     def draw_prior(self, anew: bool, rng: np.random.Generator) -> None:
         """Maybe the likeness ``anew``, with the rest integrated out; then the rest."""
         options = LIKENESS if anew else np.array([self.likeness])

@@ -60,7 +60,7 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
         - ``gain``, ``offset``, ``column_offsets``: a value in column ``j`` reads
           ``gain * truth + offset + column_offsets[j]``;
         - ``sigma_e``, ``sigma_c``: the noise levels, each in its own readings' units;
-        - ``unexplored``: the rows and the columns whose estimates are mere guesses;
+        - ``unexplored_rows``, ``unexplored_columns``: those whose estimates are mere guesses;
         - ``suspects``: the ``(row, column)`` of each cell that stands far out on a single
           reading, or has one that a repeat contradicts.
 
@@ -130,7 +130,7 @@ def _report(posterior: Posterior) -> dict[str, Any]:
     found = np.median([(x.slope, x.shift, *x.noise) for x in looks], axis=0)
     slope, shift, *noise = found.tolist()
     likeness = np.median([draw.likeness for draw in posterior.draws], axis=0).tolist()
-    own = posterior.doubts()[1] > 0.5
+    own, margins = posterior.doubts()[1] > 0.5, posterior.margins()
     return {
         "factors": posterior.used,
         "misfit": unit * float(rows.mean() * columns.mean()) ** 0.5,
@@ -141,7 +141,8 @@ def _report(posterior: Posterior) -> dict[str, Any]:
         "column_offsets": unit / slope * np.mean([-x.offsets for x in looks], axis=0) * own,
         "sigma_e": unit * noise[0] ** 0.5,
         "sigma_c": unit * noise[1] ** 0.5 / abs(slope),
-        "unexplored": tuple(np.flatnonzero(x > GUESSWORK) for x in posterior.margins()),
+        "unexplored_rows": np.flatnonzero(margins[0] > GUESSWORK),
+        "unexplored_columns": np.flatnonzero(margins[1] > GUESSWORK),
         "suspects": sorted(zip(*(x.tolist() for x in cells.where(suspects)))),
     }
 
@@ -154,8 +155,8 @@ def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
             "the columns are taken on trust, since too few of their cells have been read "
             "as entries too: a wrong gain or offset would not show in the standard errors"
         )
-    for name, lines, size in zip(("rows", "columns"), found["unexplored"], cells.shape):
-        if len(lines):
+    for name, size in zip(("rows", "columns"), cells.shape):
+        if len(lines := found[f"unexplored_{name}"]):
             yield (
                 f"too little has been read to estimate {len(lines):,} of the {size:,} "
                 f"{name}: their unmeasured cells are guesses, with very wide errors"

@@ -70,13 +70,14 @@ def patterned(far: Array, scores: Array, index: tuple[Array, Array]) -> Array:
     found &= found.sum() >= CROWD
     found |= crowded(far, i) | crowded(far, j)
     for line, along in (i, j), (j, i):
-        order = np.argsort(line * (along.max() + 1) + along)
-        starts = np.flatnonzero(far[order[:-1]] & (np.diff(line[order]) == 0))
-        first, second = order[starts], order[starts + 1]
-        joined = far[second]
-        many = len(np.unique(line[first[joined]])) >= CROWD
-        if many and surprising(joined, 0 * first, share)[0]:
-            height = np.minimum(scores[first], scores[second])[joined].max()
+        at = np.flatnonzero((np.bincount(line, far) > 1)[line])
+        at = at[np.lexsort((along[at], line[at]))]
+        joined = far[at[:-1]] & far[at[1:]] & (np.diff(line[at]) == 0)
+        first, second = at[:-1][joined], at[1:][joined]
+        followed = np.isin(np.flatnonzero(far), first)
+        many = len(np.unique(line[first])) >= CROWD
+        if many and surprising(followed, 0 * followed, share)[0]:
+            height = np.minimum(scores[first], scores[second]).max()
             found |= scores < TOWERING * height
     return found
 

@@ -10,7 +10,7 @@ from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.drift import draw_drift
 from nclib.beyond.bayes.factors import Side, Tiles, regress, triangle, with_ones
 from nclib.beyond.bayes.gain import draw_line
-from nclib.beyond.bayes.outliers import patterned, reach
+from nclib.beyond.bayes.outliers import CROWD, patterned, reach
 from nclib.beyond.bayes.priors import CHANCE, FLOOR, WARY
 from nclib.validate import Array
 
@@ -83,11 +83,7 @@ class Chain:
         )
 
     def sweep(self, exact: bool = True, wary: bool = False) -> None:
-        """Draw the unknowns, with the misfit integrated out.
-
-        A ``wary`` sweep gives each cell noise enough to stand at most ``WARY`` deviations
-        out. The pull of a cell then falls as its distance grows.
-        """
+        """Draw the unknowns, with the misfit integrated out; if ``wary``, hold back."""
         turn, self.sweeps, misfit = self.sweeps % TURNS, self.sweeps + 1, self.misfit()
         tiles = self.tiles(weights := 1 / (self.noise + misfit))
         for axis, side in (1, self.V), (0, self.U):
@@ -108,7 +104,14 @@ class Chain:
         if turn == 2 and len(self.cells.pairs):
             self._draw_instrument(fit, misfit, wary)
         if wary:
-            self.noise = np.maximum(self.own_noise, squares / WARY**2 - misfit)
+            self.hold_back(squares, misfit)
+
+    def hold_back(self, squares: Array, misfit: Array) -> None:
+        """Give each cell noise enough to stand at most ``WARY`` deviations out.
+
+        Its pull then falls as its squared residual grows.
+        """
+        self.noise = np.maximum(self.own_noise, squares / WARY**2 - misfit)
 
     def inspect(self, among: Array | bool = True) -> None:
         """Find the far-out cells ``among`` some, by what their lines predict without them.
@@ -122,7 +125,7 @@ class Chain:
             L, R = (with_ones(U.X), V.mean) if axis else (with_ones(U.mean), V.X)
             X = L if axis else R[:, 1:]
             a, b, _ = triangle(X.shape[1])
-            covariances = np.linalg.inv(side.precision.T)[:, a, b] * (2 - (a == b))
+            covariances = side.covariances()[:, a, b] * (2 - (a == b))
             pair = covariances, X[:, a] * X[:, b]
             fits.append(cells.products(L, R) + self.drift())
             doubts.append(cells.products(pair[axis], pair[1 - axis]))
@@ -144,7 +147,7 @@ class Chain:
         rough = np.bincount(cells.cell, cells.rough) > 0
         limits = [max(CHANCE, reach(scores[kind])) for kind in (rough, ~rough)]
         far = among & (scores > np.where(rough, *limits))
-        if far.any():
+        if far.sum() >= CROWD:
             far &= ~patterned(far, scores, cells.index)
         self.far, self.noise = far, np.where(far, VAST, self.own_noise)
 

@@ -26,12 +26,12 @@ def margins(counts: Array, length: int, likeness: Array, noise: float) -> Array:
 
     ``likeness`` has draws of the neighbours' correlation, and ``noise`` is a variance.
     """
-    seen, every = np.flatnonzero(counts), np.arange(len(counts))
+    known, every = np.minimum(counts / min(WELL, length), 1), np.arange(len(counts))
     height = max(HEIGHT[0], HEIGHT[1] * noise**0.5)
-    if not len(seen):
+    if not known.any():
         return np.full(len(counts), height)
+    seen = np.flatnonzero(known == known.max())
     lags = np.abs(every - seen[np.searchsorted((seen[1:] + seen[:-1]) / 2, every)])
-    known = np.minimum(counts / min(WELL, length), 1)
     novelty = (1 - known) * (1 - np.median(likeness) ** (2 * np.maximum(lags, 1)))
     variance = (FEW / known.sum()) ** 4 * novelty
     if len(seen) < ENOUGH or np.mean(likeness >= ORDERED) > PLAUSIBLE:

@@ -21,6 +21,7 @@ ORDERED, WHOLE = 0.85, 0.9
 FIRST_DRIFT = 0.1  # its starting share of the variance, which leaves the factors theirs
 POWERS = 4  # steps of subspace iteration for new factors; the sampler does the rest
 HELD_BACK, MAX_AGAIN = 1.5, 100_000  # a mean squared score; cells, past which it goes on
+OWNED = 0.6  # a line with this leverage has a factor to itself
 STAGES = 40  # at most
 SETTLED = 0.8  # the warm-up ends when a stage leaves this share of the unexplained variance
 
@@ -58,6 +59,8 @@ def _grow(chain: Chain, stage: int, rough: bool, wary: bool) -> tuple[Chain, boo
         # The levels wait until the first stage is over, or they would hide a far-out cell.
         before, chain.spread = chain.size + chain.drifting(), spread * (done > 0)
         align(chain)
+        if wary and done:
+            disown(chain)
         widen(chain, width)
         for _ in range(stage * (1 + bool(chain.drifts))):  # drifts mix slowly
             chain.sweep(exact=False, wary=wary)
@@ -126,6 +129,19 @@ def align(chain: Chain) -> None:
         for axis, kept in (0, ~arm), (1, True):
             regress(cells, U, V, chain.tiles(weights * kept), axis, chain.rng)
             U.X, V.X = U.mean, V.mean
+
+
+def disown(chain: Chain) -> None:
+    """Take a factor away from a line that has it to itself, and hold back what it fitted.
+
+    A few slips in one row are a matrix of rank one, and a spare factor would hide them.
+    """
+    for side, X in (chain.U, chain.U.X), (chain.V, chain.V.X[:, 1:]):
+        centre = np.median(X, axis=0)
+        basis = np.linalg.qr((X - centre) / side.scale[:, None] ** 0.5)[0]
+        leverage = np.sum(basis**2, axis=1)
+        X[leverage > max(OWNED, 3 * leverage.mean())] = centre
+    chain.hold_back((chain.y - chain.fit()) ** 2, chain.misfit())
 
 
 def widen(chain: Chain, width: int) -> None:

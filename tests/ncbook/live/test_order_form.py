@@ -59,6 +59,22 @@ def test_a_slip_is_listed_by_name_and_the_estimate_is_the_librarys(tmp_path):
     assert found["row_name"][20] == "'=well, 1"
 
 
+@pytest.mark.parametrize("read", [3, 13])
+def test_what_the_readings_cannot_support_is_not_estimated(read, tmp_path):
+    rng = np.random.default_rng(0)
+    doses = 10 / (1 + np.exp(rng.normal(12, 0.5, (24, 1)) - np.arange(20)))
+    record = nclib.Measurements(doses.shape, nclib.TwoCostModel(1, 6, 0.05, 0.3))
+    record.add_columns(range(read), rng.normal(doses[:, :read], 0.3))
+    record.save(tmp_path / "lab.csv")
+    said, files, _ = step((tmp_path / "lab.csv").read_bytes())
+    assert "lab.csv" in files and ("no estimate yet" in said) == (read == 3)
+    if read == 3:
+        assert "lab-estimate.csv" not in files
+    else:
+        table = pd.read_csv(io.BytesIO(files["lab-estimate.csv"]))
+        assert (table["estimate"].isna() == (table["column"] > read)).all()
+
+
 @pytest.mark.parametrize(
     "spoil",
     [

@@ -102,8 +102,10 @@ def test_an_instruments_code_for_overflow_is_just_another_wild_reading():
     spiked = A.copy()
     spiked[5, 7] = 9.9e37
     fit, clean = (complete(screened(x).measurements, rng=0) for x in (spiked, A))
-    assert fit.chosen["suspects"] == [(5, 7)] and fit.std().max() < 2 * clean.std().max()
-    assert fit.squared_error(A) < 1.1 * clean.squared_error(A)
+    others = spiked == A
+    assert fit.chosen["suspects"] == [(5, 7)] and fit.std()[5, 7] > 5e37
+    assert fit.std()[others].max() < 2 * clean.std().max()
+    assert np.sum((fit.to_dense() - A)[others] ** 2) < 1.1 * clean.squared_error(A)
 
 
 def test_repeats_that_contradict_each_other_are_not_averaged_with_confidence():

@@ -95,7 +95,7 @@ class TestBothEstimators:
         assert oracles[0].spent == 800
 
     def test_stopping_short_warns(self, method, options, monkeypatch):
-        monkeypatch.setattr(warmup, "STAGES", 2)
+        monkeypatch.setattr(warmup, "STAGES", 1)
         with pytest.warns(nclib.ConvergenceWarning, match="still improving"):
             error(method, matrix([2, 1]), 800, **options)
 
