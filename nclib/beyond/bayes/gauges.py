@@ -13,7 +13,7 @@ from nclib.validate import Array
 
 FEW = 4  # a column with fewer values cannot show a unit of its own
 ALIKE = 3.0, 100.0  # how much narrower than the table's its columns are; and such a one is
-SMOOTH = 0.7  # of the error of interpolation, in a smooth table and in it shuffled
+SMOOTH = 0.6  # of the error of interpolation, in a smooth table and in it shuffled
 ROUNDS = 20  # of matching each column to its neighbours
 JUMP = 2.0, 2.0  # between neighbours: a ratio of units, and a change of origin in units
 
