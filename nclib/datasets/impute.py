@@ -13,7 +13,6 @@ from nclib import validate
 from nclib.validate import Array, Seed
 
 OFF = 12.0  # median deviations from its column's median: a value further out is far off
-EXCEPTIONS = 0.1  # of the rows. So few far-off ones have no say in the others' fills.
 FOLDS = 5
 FAR = 3.0  # a row of more than this root mean square counts for less in iterative SVD
 POOL = 50  # the whole table's held-out error counts as that of this many cells
@@ -63,7 +62,6 @@ def fill_missing(
         fill = partial(_in_any_units, rank=rank, rounds=rounds)
     rng, (shift, multiple) = np.random.default_rng(rng), _far_rows(A)
     near, far = (A - shift) / multiple, (shift != 0) | (multiple != 1)
-    far &= far.sum() <= max(2, EXCEPTIONS * len(A)) and not far.all()
     filled = np.zeros(A.shape)
     for rows, table in (~far, np.where(far, np.nan, near)), (far, near):
         if np.any(rows & ~known):
@@ -74,8 +72,8 @@ def fill_missing(
 def _far_rows(A: Array) -> tuple[Array, Array]:
     """For each row, the shift or the multiple that brings it back among the others.
 
-    They are 0 and 1 unless most of its values are far off. A row that no shift brings
-    back, such as one of totals, is taken for a multiple.
+    They are 0 and 1 unless most of its values are far off, and beyond the tail of the other
+    rows. One that no shift brings back, such as a row of totals, is taken for a multiple.
     """
     known = ~np.isnan(A)
     shift, multiple = np.zeros((len(A), 1)), np.ones((len(A), 1))
@@ -85,8 +83,12 @@ def _far_rows(A: Array) -> tuple[Array, Array]:
         distances = np.abs(A[known[:, j], j] - middle[j])
         spread[j] = np.median(np.sort(distances)[1:])
     known &= spread > 0
-    out = np.sum(known & (np.abs(A - middle) > OFF * spread), axis=1)
-    for i in np.flatnonzero(out > np.maximum(2, 0.6 * known.sum(axis=1))):
+    scores = np.divide(np.abs(A - middle), spread, out=np.zeros(A.shape), where=known)
+    place = A.shape[1] - np.maximum(3, 1 + known.sum(axis=1) * 3 // 5)
+    most = np.sort(scores)[np.arange(len(A)), place.clip(0)] * (place >= 0)
+    high = np.sort(most)[-min(len(A), 1 + max(2, len(A) // 10))]
+    tail = high**2 / max(np.median(most), 1)  # where the rows' own sizes may reach
+    for i in np.flatnonzero(most > max(OFF, 3 * tail)):
         x, c, s = (y[known[i]] for y in (A[i], middle, spread))
         gap = np.median(x - c)
         if np.all(np.abs(x - c - gap) < OFF / 2 * s):

@@ -26,8 +26,8 @@ class Calibration:
     """A column's reading ``y`` stands for ``slope * y + shift + offsets[j]``.
 
     ``noise`` has the variances of an entry and of that, and ``wild`` lists the readings
-    that a repeat refutes. Those and the ``remote``, which are far from the fit, have no say
-    about the instrument. ``span`` is the spread and the mean of the ``y``. ``doubts`` has
+    that a repeat refutes. Those and the ``remote``, which are far from the fit, cannot
+    convict the instrument. ``span`` is the spread and the mean of the ``y``. ``doubts`` has
     the chances that the line, the offsets and the noise are not as stated.
     """
 

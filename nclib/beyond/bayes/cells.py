@@ -43,7 +43,7 @@ class Cells:
         sizes = [batch.values.size for batch in batches]
         rough = np.repeat([batch.kind != ENTRY for batch in batches], sizes)
         i, j, value = map(np.concatenate, zip(*(batch.flat() for batch in batches)))
-        chances = echoes.tie_chances(value, sigmas)
+        chances = echoes.tie_chances(rough, value, sigmas)
         stuck = echoes.stuck_runs(rough, i, j, value, chances)
         self._arrange(rough, stuck, i, j, value)
         del i, j, value
@@ -56,6 +56,9 @@ class Cells:
         if len(gaps) >= FEWEST and np.median(gaps) > glaring:  # the units may differ
             self.centre, most = units(self.value[~self.rough])
             spread = float(np.clip(spread, most / 2, most or spread))
+        spread = spread and max(
+            spread, sigmas.min() / 10
+        )  # even if the noise is overstated
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0
         self.noise = np.clip(sigmas / self.scale, FLOOR**0.5, 1 / FLOOR) ** 2
         self.value = (self.value - self.centre) / self.scale

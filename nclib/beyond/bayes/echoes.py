@@ -6,7 +6,7 @@ chance of at most h / (2 sqrt(pi) sigma). More ties than that are not measuremen
 
 import numpy as np
 
-from nclib.beyond.bayes.outliers import some, surprising
+from nclib.beyond.bayes.outliers import ENOUGH, some, surprising
 from nclib.beyond.bayes.priors import FEWEST, GLARING, RARE
 from nclib.validate import Array
 
@@ -14,12 +14,18 @@ DIGITS = 1e-6  # of the noise: values that differ by less have the same digits
 RUN = 4  # the fewest equal readings in a row that can be a stuck instrument's
 
 
-def tie_chances(value: Array, sigmas: Array) -> Array:
-    """That chance, for each of ``sigmas``. The step is the least gap between two values."""
-    gaps = np.diff(np.unique(some(value)))
-    step = min(gaps[gaps > DIGITS * sigmas.min()].tolist(), default=0.0)
-    chances = step / (2 * np.pi**0.5 * np.where(sigmas > 0, sigmas, np.inf))
-    return np.where(sigmas > 0, np.clip(chances, DIGITS, 1), 1.0)
+def tie_chances(rough: Array, value: Array, sigmas: Array) -> Array:
+    """That chance, for an entry and for a column's reading.
+
+    The step is the least gap between values of the kind, or of any kind if those are few.
+    """
+    chances, rough, value = np.ones(2), some(rough), some(value)
+    for kind in np.flatnonzero(sigmas):
+        own = np.unique(value[rough == kind])
+        gaps = np.diff(own if len(own) >= ENOUGH else np.unique(value))
+        step = min(gaps[gaps > DIGITS * sigmas[kind]].tolist(), default=0.0)
+        chances[kind] = np.clip(step / (2 * np.pi**0.5 * sigmas[kind]), DIGITS, 1)
+    return chances
 
 
 def stuck_runs(rough: Array, i: Array, j: Array, value: Array, chances: Array) -> Array:
@@ -31,10 +37,13 @@ def stuck_runs(rough: Array, i: Array, j: Array, value: Array, chances: Array) -
         run = np.cumsum(np.r_[0, np.diff(value[order]) != 0])
         length[order] = np.maximum(length[order], np.bincount(run)[run])
     long = (length >= RUN) & (chances[kind] ** (length - 1) * len(value) < RARE)
-    # A value that also piles up outside the runs is a level of the data, such as a ceiling.
-    level = np.unique(value, return_inverse=True)[1]
+    # A value is a level of the data if it also piles up outside the runs, or is a floor or
+    # a ceiling that the other values come close to.
+    values, level = np.unique(value, return_inverse=True)
     counts = np.pad(np.bincount(level, ~long), 1)
     piled = counts[1:-1] > GLARING * np.maximum(counts[:-2], counts[2:]) + 1
+    for end, inner in (0, values[1:ENOUGH]), (-1, values[:-1][::-1][: ENOUGH - 1]):
+        piled[end] |= len(inner) > 1 and abs(inner[0] - values[end]) <= np.ptp(inner)
     return long & ~piled[level]
 
 

@@ -13,6 +13,7 @@ from nclib.validate import Array
 
 CHAINS = 3  # a sparse table can be explained in several ways, and one chain finds one
 DIGITS = 8  # kept in a column's own unit, so that rounding does not steer the sampler
+FURTHEST = 1e15  # units; a value further out is no different
 PILE = 0.05  # of a column's length: so many values at one extreme make that a limit
 
 
@@ -24,7 +25,8 @@ def fill(A: Array, rng: np.random.Generator) -> Array:
     if len(i):
         # The known values count as exact: whatever noise they have is part of the misfit.
         measured = Measurements((len(A), A.shape[1]), TwoCostModel(1, 1, 0, 0))
-        measured.add_entries(i, j, np.round((A[i, j] - origin[j]) / unit[j], DIGITS))
+        near = (A[i, j] - origin[j]).clip(-FURTHEST * unit[j], FURTHEST * unit[j])
+        measured.add_entries(i, j, np.round(near / unit[j], DIGITS))
         with warnings.catch_warnings(action="ignore", category=InstrumentWarning):
             Z += sum(complete(measured, rng=x).to_dense() for x in rng.spawn(CHAINS))
     filled = origin + unit * Z / CHAINS

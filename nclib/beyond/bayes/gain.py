@@ -21,9 +21,10 @@ from nclib.beyond.bayes import priors
 from nclib.beyond.bayes.calibration import JURY, Calibration, trusting
 from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.factors import choose
-from nclib.beyond.bayes.priors import FEWEST, FLOOR, GLARING
+from nclib.beyond.bayes.priors import CHANCE, FEWEST, FLOOR, GLARING
 from nclib.validate import Array
 
+LONGEST = 1e4  # a longer lever would drown the other cells in rounding
 SIZES = np.append(0, priors.OFFSETS)  # the hypotheses for the offsets' deviation
 WIDTHS = np.array([0, *priors.LINE])  # the line's prior deviation, by hypothesis
 
@@ -55,6 +56,12 @@ def draw_line(
     readings = now.sound(cells.overlaps)
     if len(readings) < FEWEST:
         return replace(now, slope=1.0, shift=0.0, offsets=0 * now.offsets, doubts=(0, 0, 0))
+    # A remote reading cannot convict the columns. But if its entry agrees, it bears them
+    # out, and on a flat background with peaks nothing else can.
+    x, y = cells.value[cells.overlaps], cells.value[cells.overlaps + 1]
+    agreed = (np.abs(x - y) < CHANCE * cells.noise.sum() ** 0.5) & (np.abs(x) < LONGEST)
+    agreed &= np.isin(cells.overlaps + 1, now.remote)
+    readings = np.union1d(readings, cells.overlaps[agreed])
     spread, middle = now.span
     data = _overlaps(now, cells, readings, fit, misfit)
     G, column_sums, offsets_cost = _without_offsets(data, len(now.offsets))

@@ -62,24 +62,39 @@ def crowded(far: Array, line: Array) -> Array:
 def patterned(far: Array, scores: Array, index: tuple[Array, Array]) -> Array:
     """Flags for the ``far`` cells that are a pattern of the matrix, and no exceptions.
 
-    They fill a line; or gather in both their row and their column, as a block does; or in
-    many lines lie side by side, as a ridge does.
+    They fill a line; or gather in both their row and their column, as a block does; or form
+    a ridge, beside which only a cell that towers over it is an exception.
     """
     (i, j), share = index, far.mean()
     found = far & surprising(far, i, share) & surprising(far, j, share)
     found &= found.sum() >= CROWD
     found |= crowded(far, i) | crowded(far, j)
-    for line, along in (i, j), (j, i):
-        at = np.flatnonzero((np.bincount(line, far) > 1)[line])
-        at = at[np.lexsort((along[at], line[at]))]
-        joined = far[at[:-1]] & far[at[1:]] & (np.diff(line[at]) == 0)
-        first, second = at[:-1][joined], at[1:][joined]
-        followed = np.isin(np.flatnonzero(far), first)
-        many = len(np.unique(line[first])) >= CROWD
-        if many and surprising(followed, 0 * followed, share)[0]:
-            height = np.minimum(scores[first], scores[second]).max()
-            found |= scores < TOWERING * height
-    return found
+    height = max(_ridge(far, scores, i, j), _ridge(far, scores, j, i))
+    return found | (scores < TOWERING * height)
+
+
+def _ridge(far: Array, scores: Array, line: Array, along: Array) -> float:
+    """The score of a ridge that crosses the lines, or 0 if there is none.
+
+    Its far cells lie side by side in a line, and near others in the next line, both more
+    often than chance would have it. Runs of slips do the first, and a diagonal the second.
+    """
+    at = np.flatnonzero((np.bincount(line, far) > 1)[line])
+    at = at[np.lexsort((along[at], line[at]))]
+    joined = far[at[:-1]] & far[at[1:]] & (np.diff(line[at]) == 0)
+    first, second = at[:-1][joined], at[1:][joined]
+    crossed, followed = len(np.unique(line[first])), np.isin(np.flatnonzero(far), first)
+    if crossed < CROWD or not surprising(followed, 0 * followed, far.mean())[0]:
+        return 0.0
+    lines, length = line.max() + 1, along.max() + 1
+    near, places = 1 + length // lines, np.sort(line[far] * 2 * length + along[far])
+    window = np.searchsorted(places, places + 2 * length + [[-near], [near + 1]])
+    chance = (2 * near + 1) * len(places) / (lines * length)
+    if chance < 1:
+        ridge = surprising(window[1] > window[0], 0 * places, chance)[0]
+    else:  # the lines are too few to follow it, so it must cross most of them
+        ridge = 2 * crossed > lines
+    return ridge * np.minimum(scores[first], scores[second]).max()
 
 
 def surprising(flags: Array, group: Array, chance: Array | float) -> Array:

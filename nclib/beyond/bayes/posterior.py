@@ -13,7 +13,7 @@ from nclib.beyond.bayes.calibration import Calibration, first_look
 from nclib.beyond.bayes.cells import Cells
 from nclib.beyond.bayes.drift import smooth
 from nclib.beyond.bayes.factors import Side, regress, with_ones
-from nclib.beyond.bayes.outliers import ordinary
+from nclib.beyond.bayes.outliers import CROWD, ordinary
 from nclib.beyond.bayes.sampler import TURNS, VAST, Chain
 from nclib.beyond.bayes.unexplored import margins
 from nclib.beyond.bayes.warmup import MAX_DRIFT, in_use, warm_up
@@ -79,9 +79,16 @@ class Posterior:
         return np.mean(rows, axis=0), np.mean(columns, axis=0)
 
     def roughness(self) -> tuple[Array, Array]:
-        """The same with the drifts: all that the factors leave unexplained."""
-        rows, columns = self.variances()
-        return rows + self.chain.drifting(), columns
+        """The same with all that the factors leave unexplained, to plan a purchase by.
+
+        That is the drifts too, and the far-out cells if there are more than a few slips:
+        the unmeasured cells will have their share of those.
+        """
+        chain, (rows, columns) = self.chain, self.variances()
+        spikes = np.sort((chain.y - chain.expected)[chain.far] ** 2)[:-CROWD]
+        return rows + chain.drifting() + spikes.sum() / len(
+            chain.y
+        ) / columns.mean(), columns
 
     def doubts(self) -> Array:
         """The chances that the columns' line, their offsets and the noise are misstated."""

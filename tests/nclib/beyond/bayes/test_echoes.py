@@ -104,3 +104,20 @@ def test_a_ceiling_is_not_a_stuck_instrument():
     rng = np.random.default_rng(0)
     Y = np.minimum(rng.normal(7.5 + rank(1, 80, 12, rng) + np.linspace(-2, 2, 12), 0.3), 8)
     assert "stuck" not in noted(complete, Measurements.from_table(Y, MODEL), rng=0)[1]
+
+
+def test_nor_is_a_plateau_that_the_doses_rise_to():
+    rng = np.random.default_rng(0)
+    A = 110 / (1 + np.exp(rng.normal(5, 0.3, (24, 1)) - np.arange(14)))
+    measured = Measurements(A.shape, TwoCostModel(1, 10, 0.5, 2))
+    measured.add_columns(range(14), np.minimum(rng.normal(A, 2), 100))
+    fit, said = noted(complete, measured, rng=0)
+    assert "stuck" not in said and fit.std().max() < 2.5
+
+
+def test_entries_may_be_written_with_fewer_digits_than_columns():
+    rng = np.random.default_rng(0)
+    A, _, measured = screened(rng)
+    i, j = np.tile(np.arange(20), (2, 3))
+    measured.add_entries(i, j, rng.normal(A[i, j], 0.05).round(1))
+    assert "copy" not in noted(complete, measured, rng=0)[1]

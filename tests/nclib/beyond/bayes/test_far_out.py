@@ -152,3 +152,24 @@ def test_the_limit_withstands_five_in_a_hundred_and_follows_a_heavy_tail():
     assert outliers.reach(x) < 7.5
     heavy = abs(rng.standard_t(2, 20_000))
     assert np.mean(heavy > outliers.reach(heavy)) < 0.01 < np.mean(heavy > 5.5) / 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_slips_on_consecutive_lines_are_not_taken_for_a_ridge(seed):
+    rng = np.random.default_rng(seed)
+    Y = rng.normal(6 + rank(2, 40, 12, rng) / 2, 0.05)
+    i, j = np.add.outer([0, 1], rng.integers(39, size=5)), rng.permutation(12)[:5]
+    Y[i, j] *= 10
+    assert len(complete(Measurements.from_table(Y, MODEL), rng=0).chosen["suspects"]) == 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ridge_on_a_flat_background_is_a_pattern_and_convicts_no_instrument(seed):
+    rng, (x, y) = np.random.default_rng(seed), np.ogrid[0:1:150j, 0:1:40j]
+    A = 20 * np.exp(-(((x - y) / 0.015) ** 2))
+    oracle = nclib.Oracle(A, MODEL, 1e4, rng)
+    oracle.columns(range(0, 40, 2))
+    oracle.entries(rng.integers(150, size=300), rng.integers(40, size=300))
+    fit = complete(oracle.measurements, rng=rng)
+    assert fit.chosen["gain"] == 1 and not fit.chosen["suspects"]
+    assert error(fit, A, np.s_[:, ::2]) < MODEL.sigma_c

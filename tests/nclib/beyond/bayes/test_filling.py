@@ -74,3 +74,20 @@ def test_ages_beside_incomes_and_populations_stay_ages():
     A[:2, 12:] = six(1e9, 0, 0.04)[:2]
     ages = filled(A, rng.random(A.shape) < 0.2)[:, 6:12]
     assert ages == pytest.approx(A[:, 6:12], rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_large_rows_of_a_skewed_table_are_its_tail_and_no_multiples(seed):
+    rng = np.random.default_rng(seed)
+    A = np.minimum(rng.lognormal(0, 2.5, (80, 1)) * rng.lognormal(0, 2, 20), 2000)
+    A, holes = A * rng.lognormal(0, 0.3, A.shape), rng.random(A.shape) < 0.5
+    means = np.nanmean(np.where(holes, np.nan, A), axis=0)
+    assert size(filled(A, holes) - A) < size((means - A) * holes)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_overflow_code_spoils_no_fill():
+    A, holes = table(np.random.default_rng(0), 0)
+    B, holes[3, 3] = A.copy(), False
+    B[3, 3] = 1e305
+    assert size((filled(B, holes) - A)[holes]) < 1.2 * size((filled(A, holes) - A)[holes])
