@@ -13,6 +13,7 @@ from nclib import validate
 from nclib.validate import Array, Seed
 
 OFF = 12.0  # median deviations from its column's median: a value further out is far off
+PILE = 0.05  # of a column's length: so many values at one extreme make that a limit
 FOLDS = 5
 FAR = 3.0  # a row of more than this root mean square counts for less in iterative SVD
 POOL = 50  # the whole table's held-out error counts as that of this many cells
@@ -26,17 +27,17 @@ def fill_missing(
     """Replace the missing cells of ``A``: NaN, masked or ``pandas.NA``. The rest are kept.
 
     Each column is fitted about its own mean and in its own unit, so they may be unlike. A
-    far-off row, such as one of totals, has no say in the others' fills.
+    far-off row, such as one of totals, has no say in the others' fills. If the values pile
+    up at their least or greatest, as on a rating scale, the fills stay within that limit.
 
     Parameters
     ----------
     rank
         With None, the holes are filled by :func:`~nclib.complete`, averaged over three
         runs. Columns that vary smoothly, as a spectrum's do, share a unit wherever the
-        table does not jump. If the values pile up at their least or greatest, as on a
-        rating scale, the fills stay within that limit. Given a rank, they are filled by
-        iterative SVD of at most that rank. Each round shrinks less than the last, and
-        cross-validation decides when to stop.
+        table does not jump. Given a rank, they are filled by iterative SVD of at most that
+        rank. Each round shrinks less than the last, and cross-validation decides when to
+        stop.
     rounds
         How many rounds of iterative SVD, at most.
     rng
@@ -61,12 +62,20 @@ def fill_missing(
     else:
         fill = partial(_in_any_units, rank=rank, rounds=rounds)
     rng, (shift, multiple) = np.random.default_rng(rng), _far_rows(A)
-    near, far = (A - shift) / multiple, (shift != 0) | (multiple != 1)
-    filled = np.zeros(A.shape)
-    for rows, table in (~far, np.where(far, np.nan, near)), (far, near):
+    far, filled = (shift != 0) | (multiple != 1), np.zeros(A.shape)
+    for rows, table in (~far, np.where(far, np.nan, A)), (far, A):
         if np.any(rows & ~known):
-            filled = np.where(rows, shift + multiple * fill(table, rng), filled)
+            fit = shift + multiple * fill((table - shift) / multiple, rng)
+            filled = np.where(rows, fit.clip(_floors(table), -_floors(-table)), filled)
     return np.where(known, A, filled)
+
+
+def _floors(A: Array) -> Array:
+    """For each column, the nearest value below it at which the columns' least pile up."""
+    least = np.nan_to_num(np.fmin.reduce(A, axis=0), nan=-np.inf)
+    values, counts = np.unique(A[least == A], return_counts=True)
+    floors = np.r_[-np.inf, values[counts > max(2, PILE * len(A))]]
+    return floors[np.searchsorted(floors, least, "right") - 1]
 
 
 def _far_rows(A: Array) -> tuple[Array, Array]:
@@ -87,8 +96,10 @@ def _far_rows(A: Array) -> tuple[Array, Array]:
     place = A.shape[1] - np.maximum(3, 1 + known.sum(axis=1) * 3 // 5)
     most = np.sort(scores)[np.arange(len(A)), place.clip(0)] * (place >= 0)
     high = np.sort(most)[-min(len(A), 1 + max(2, len(A) // 10))]
-    tail = high**2 / max(np.median(most), 1)  # where the rows' own sizes may reach
-    for i in np.flatnonzero(most > max(OFF, 3 * tail)):
+    tail = (
+        high * (high / max(np.median(most), 1)) ** 2
+    )  # where the rows' own sizes may reach
+    for i in np.flatnonzero(most > max(OFF, 2 * tail)):
         x, c, s = (y[known[i]] for y in (A[i], middle, spread))
         gap = np.median(x - c)
         if np.all(np.abs(x - c - gap) < OFF / 2 * s):

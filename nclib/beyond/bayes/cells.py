@@ -89,7 +89,9 @@ class Cells:
         if self.stuck.any():
             noise = np.maximum(sigmas / sigmas.max(), FLOOR)[kind] ** 2
             value = self.value / sigmas.max()
-            dropped, self.stuck = echoes.judge_runs(self.stuck, self.cell, value, noise)
+            dropped, untested = echoes.judge_runs(self.stuck, self.cell, value, noise)
+            sigma = sigmas[kind[self.stuck]].max()
+            self.stuck = untested & ~echoes.levels(self.stuck, self.value, sigma)
         at = np.flatnonzero(self.repeated() & ~dropped)
         cell, kind = self.cell[at], kind[at]
         column, value = self.index[1][cell], self.value[at]

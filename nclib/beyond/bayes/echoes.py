@@ -36,15 +36,21 @@ def stuck_runs(rough: Array, i: Array, j: Array, value: Array, chances: Array) -
     for order in np.argsort(kind, kind="stable"), np.lexsort((i, j, kind)):
         run = np.cumsum(np.r_[0, np.diff(value[order]) != 0])
         length[order] = np.maximum(length[order], np.bincount(run)[run])
-    long = (length >= RUN) & (chances[kind] ** (length - 1) * len(value) < RARE)
-    # A value is a level of the data if it also piles up outside the runs, or is a floor or
-    # a ceiling that the other values come close to.
+    return (length >= RUN) & (chances[kind] ** (length - 1) * len(value) < RARE)
+
+
+def levels(stuck: Array, value: Array, sigma: float) -> Array:
+    """Flags for the values that belong to the data, however long their ``stuck`` runs.
+
+    They also pile up outside the runs, or are a floor or a ceiling that others crowd.
+    """
     values, level = np.unique(value, return_inverse=True)
-    counts = np.pad(np.bincount(level, ~long), 1)
+    counts = np.pad(np.bincount(level, ~stuck), 1)
     piled = counts[1:-1] > GLARING * np.maximum(counts[:-2], counts[2:]) + 1
-    for end, inner in (0, values[1:ENOUGH]), (-1, values[:-1][::-1][: ENOUGH - 1]):
-        piled[end] |= len(inner) > 1 and abs(inner[0] - values[end]) <= np.ptp(inner)
-    return long & ~piled[level]
+    near = 1.5 * max(sigma, np.diff(values).min(initial=np.ptp(values)))
+    for end in 0, -1:
+        piled[end] |= np.sum(~stuck & (np.abs(value - values[end]) <= near)) >= RUN
+    return piled[level]
 
 
 def judge_runs(

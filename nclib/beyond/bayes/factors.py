@@ -43,7 +43,7 @@ class Side:
         return link, (1 - link**2) * self.scale
 
     def covariances(self) -> Array:
-        """Of each line's last draw, even where exact readings swamp the prior in rounding."""
+        """Of each line's last draw, even where exact readings swamp the prior."""
         return np.linalg.inv(self.precision.T * (1 + FLOOR * np.eye(len(self.precision))))
 
     def draw_prior(self, anew: bool, rng: np.random.Generator) -> None:

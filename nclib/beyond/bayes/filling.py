@@ -12,9 +12,9 @@ from nclib.model import TwoCostModel
 from nclib.validate import Array
 
 CHAINS = 3  # a sparse table can be explained in several ways, and one chain finds one
+BEYOND = 0.5, 8  # how far past its column's range: a share of it, or this over the count
 DIGITS = 8  # kept in a column's own unit, so that rounding does not steer the sampler
 FURTHEST = 1e15  # units; a value further out is no different
-PILE = 0.05  # of a column's length: so many values at one extreme make that a limit
 
 
 def fill(A: Array, rng: np.random.Generator) -> Array:
@@ -29,13 +29,7 @@ def fill(A: Array, rng: np.random.Generator) -> Array:
         measured.add_entries(i, j, np.round(near / unit[j], DIGITS))
         with warnings.catch_warnings(action="ignore", category=InstrumentWarning):
             Z += sum(complete(measured, rng=x).to_dense() for x in rng.spawn(CHAINS))
-    filled = origin + unit * Z / CHAINS
-    return np.clip(filled, _floors(A), -_floors(-A))
-
-
-def _floors(A: Array) -> Array:
-    """For each column, the nearest value below it at which the columns' least pile up."""
-    least = np.fmin.reduce(A, axis=0)
-    values, counts = np.unique(A[least == A], return_counts=True)
-    floors = np.r_[-np.inf, values[counts > max(2, PILE * len(A))]]
-    return floors[np.searchsorted(floors, least, "right") - 1]
+    # A product of two large factors is a wild guess, so a fill stays near what was seen.
+    low, high = np.fmin.reduce(A), np.fmax.reduce(A)
+    margin = (high - low) * np.maximum(BEYOND[0], BEYOND[1] / known.sum(axis=0).clip(1))
+    return np.fmin(np.fmax(origin + unit * Z / CHAINS, low - margin), high + margin)

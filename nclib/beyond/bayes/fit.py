@@ -60,7 +60,7 @@ def complete(measurements: Measurements, *, rng: Seed = None) -> Completion:
         - ``gain``, ``offset``, ``column_offsets``: a value in column ``j`` reads
           ``gain * truth + offset + column_offsets[j]``;
         - ``sigma_e``, ``sigma_c``: the noise levels, each in its own readings' units;
-        - ``unexplored_rows``, ``unexplored_columns``: those whose estimates are mere guesses;
+        - ``unexplored_rows``, ``unexplored_columns``: those whose estimates are guesses;
         - ``suspects``: the ``(row, column)`` of each cell that stands far out on a single
           reading, or has one that a repeat contradicts.
 

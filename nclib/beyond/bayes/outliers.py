@@ -76,7 +76,7 @@ def patterned(far: Array, scores: Array, index: tuple[Array, Array]) -> Array:
 def _ridge(far: Array, scores: Array, line: Array, along: Array) -> float:
     """The score of a ridge that crosses the lines, or 0 if there is none.
 
-    Its far cells lie side by side in a line, and near others in the next line, both more
+    Its far cells lie side by side in a line, and near those of the next one, both more
     often than chance would have it. Runs of slips do the first, and a diagonal the second.
     """
     at = np.flatnonzero((np.bincount(line, far) > 1)[line])
@@ -86,14 +86,15 @@ def _ridge(far: Array, scores: Array, line: Array, along: Array) -> float:
     crossed, followed = len(np.unique(line[first])), np.isin(np.flatnonzero(far), first)
     if crossed < CROWD or not surprising(followed, 0 * followed, far.mean())[0]:
         return 0.0
-    lines, length = line.max() + 1, along.max() + 1
-    near, places = 1 + length // lines, np.sort(line[far] * 2 * length + along[far])
+    touched, turn = np.unique(line[far], return_inverse=True)
+    lines, length = len(touched), along.max() + 1
+    near, places = 1 + length // lines, np.sort(turn * 2 * length + along[far])
     window = np.searchsorted(places, places + 2 * length + [[-near], [near + 1]])
     chance = (2 * near + 1) * len(places) / (lines * length)
     if chance < 1:
         ridge = surprising(window[1] > window[0], 0 * places, chance)[0]
     else:  # the lines are too few to follow it, so it must cross most of them
-        ridge = 2 * crossed > lines
+        ridge = 2 * crossed > line.max() + 1
     return ridge * np.minimum(scores[first], scores[second]).max()
 
 

@@ -1,4 +1,4 @@
-"""A measured cell keeps its reading, and one that stands far out has no say about others."""
+"""A measured cell keeps its reading, and a far-out one has no say about the others."""
 
 import numpy as np
 import pytest

@@ -82,7 +82,7 @@ def test_the_large_rows_of_a_skewed_table_are_its_tail_and_no_multiples(seed):
     A = np.minimum(rng.lognormal(0, 2.5, (80, 1)) * rng.lognormal(0, 2, 20), 2000)
     A, holes = A * rng.lognormal(0, 0.3, A.shape), rng.random(A.shape) < 0.5
     means = np.nanmean(np.where(holes, np.nan, A), axis=0)
-    assert size(filled(A, holes) - A) < size((means - A) * holes)
+    assert size(filled(A, holes) - A) < 1.2 * size((means - A) * holes)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

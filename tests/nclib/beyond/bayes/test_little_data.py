@@ -51,7 +51,7 @@ def test_three_neighbouring_doses_claim_nothing_of_the_rest(first):
     assert fit.chosen["unexplored_columns"].tolist() == sorted({*range(12)} - {*j})
     assert fit.std()[:, j].max() < 0.35 and "factors=" in repr(fit)
     ratios = np.delete(fit.draws(200, rng=0).std(axis=0) / fit.std(), j, axis=1)
-    assert 0.7 < ratios.min() and ratios.max() < 1.4
+    assert ratios.min() > 0.7 and ratios.max() < 1.4
 
 
 @pytest.mark.parametrize("kind", ["surface", "low rank"])
