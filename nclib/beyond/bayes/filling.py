@@ -12,7 +12,7 @@ from nclib.model import TwoCostModel
 from nclib.validate import Array
 
 CHAINS = 3  # a sparse table can be explained in several ways, and one chain finds one
-BEYOND = 0.5, 8  # how far past its column's range: a share of it, or this over the count
+BEYOND = 0.5, 20  # how far past its column's range: a share of it, or so many units
 DIGITS = 8  # kept in a column's own unit, so that rounding does not steer the sampler
 FURTHEST = 1e15  # units; a value further out is no different
 
@@ -31,5 +31,5 @@ def fill(A: Array, rng: np.random.Generator) -> Array:
             Z += sum(complete(measured, rng=x).to_dense() for x in rng.spawn(CHAINS))
     # A product of two large factors is a wild guess, so a fill stays near what was seen.
     low, high = np.fmin.reduce(A), np.fmax.reduce(A)
-    margin = (high - low) * np.maximum(BEYOND[0], BEYOND[1] / known.sum(axis=0).clip(1))
+    margin = np.maximum(BEYOND[0] * (high - low), BEYOND[1] * unit)
     return np.fmin(np.fmax(origin + unit * Z / CHAINS, low - margin), high + margin)
