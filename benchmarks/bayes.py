@@ -47,7 +47,7 @@ def aimed():
     tracemalloc.stop()
     yield (
         "`bayes_aimed` on MovieLens",
-        "at most 20 thin SVDs and 2 GB; error ratio below 1",
+        "at most 10 thin SVDs and 2 GB; error ratio below 1",
         f"{ours / unit:.0f} SVDs ({ours:.0f} s), {memory / 1e9:.2f} GB of arrays; "
         f"{fit.squared_error(setting.matrix) / setting.baseline:.2f}",
     )

@@ -93,12 +93,12 @@ def _far_rows(A: Array) -> tuple[Array, Array]:
         spread[j] = np.median(np.sort(distances)[1:])
     known &= spread > 0
     scores = np.divide(np.abs(A - middle), spread, out=np.zeros(A.shape), where=known)
+    # How far off most of a row is: over three fifths of its values, and at least three.
     place = A.shape[1] - np.maximum(3, 1 + known.sum(axis=1) * 3 // 5)
     most = np.sort(scores)[np.arange(len(A)), place.clip(0)] * (place >= 0)
+    # The rows' own tail: two more steps like that from their median to a high one.
     high = np.sort(most)[-min(len(A), 1 + max(2, len(A) // 10))]
-    tail = (
-        high * (high / max(np.median(most), 1)) ** 2
-    )  # where the rows' own sizes may reach
+    tail = high * (high / max(np.median(most), 1)) ** 2
     for i in np.flatnonzero(most > max(OFF, 2 * tail)):
         x, c, s = (y[known[i]] for y in (A[i], middle, spread))
         gap = np.median(x - c)

@@ -31,7 +31,8 @@ def tie_chances(rough: Array, value: Array, sigmas: Array) -> Array:
 def stuck_runs(rough: Array, i: Array, j: Array, value: Array, chances: Array) -> Array:
     """Flags for equal readings that follow each other, in time or down a column."""
     length, kind = np.zeros(len(value), np.int32), rough.view(np.int8)
-    if chances.min() == 1 or np.diff(value).all() and np.diff(np.sort(some(value))).all():
+    no_ties = np.diff(value).all() and np.diff(np.sort(some(value))).all()
+    if no_ties or chances.min() == 1:
         return length > 0
     for order in np.argsort(kind, kind="stable"), np.lexsort((i, j, kind)):
         run = np.cumsum(np.r_[0, np.diff(value[order]) != 0])
