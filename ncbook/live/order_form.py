@@ -117,8 +117,12 @@ def _estimate(
     m, n = record.shape
     frame = dict(aspect="auto", extent=(0.5, n + 0.5, m + 0.5, 0.5))
     axes[0].imshow(seen, cmap="Blues", vmin=0, vmax=1, **frame)
-    fig.colorbar(axes[1].imshow(estimate, **frame))
-    fig.colorbar(axes[2].imshow(errors, cmap="magma", vmin=0, **frame))
+    usual = ~guessed  # so that a slip does not take the whole range of colours
+    for cell in fit.chosen["suspects"][: usual.sum() // 2]:
+        usual[cell] = False
+    low, high, widest = estimate[usual].min(), estimate[usual].max(), errors[usual].max()
+    fig.colorbar(axes[1].imshow(estimate, vmin=low, vmax=high, **frame))
+    fig.colorbar(axes[2].imshow(errors, cmap="magma", vmin=0, vmax=widest, **frame))
     for ax, title in zip(axes, ("measured", "estimate", "standard error")):
         ax.set(title=title, xlabel="column")
     axes[0].set(ylabel="row")

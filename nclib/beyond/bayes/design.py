@@ -10,6 +10,7 @@ from nclib.beyond.bayes.aiming import Outlook, aim
 from nclib.beyond.bayes.forecast import Belief, best_count, spread_over
 from nclib.beyond.bayes.posterior import Posterior
 from nclib.beyond.bayes.priors import FLOOR, TRUST
+from nclib.beyond.bayes.unexplored import GUESSWORK
 from nclib.beyond.records.measurements import Measurements
 from nclib.model import ENTRY, ROUNDING, Order, affordable
 from nclib.validate import Array
@@ -124,7 +125,9 @@ class Design:
     def _order(self) -> Order:
         n, fit = len(self.times), self.fit
         columns, entries = np.repeat(np.arange(n), self.times), np.divmod(self.cells, n)
-        error = fit.cells.scale * self.outlook.variance() ** 0.5 if fit else None
+        error = None
+        if fit and np.hstack(fit.margins()).max() <= GUESSWORK:
+            error = fit.cells.scale * self.outlook.variance() ** 0.5
         return Order(columns, entries, self._cost(), error)
 
     def _cost(self) -> float:

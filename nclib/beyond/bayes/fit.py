@@ -9,12 +9,12 @@ import numpy as np
 
 from nclib.beyond.bayes.posterior import Posterior
 from nclib.beyond.bayes.priors import FEWEST
+from nclib.beyond.bayes.unexplored import GUESSWORK
 from nclib.beyond.bayes.warmup import MAX_WIDTH
 from nclib.beyond.records.measurements import Measurements
 from nclib.completion import Completion, ConvergenceWarning, InstrumentWarning
 from nclib.validate import Array, Seed
 
-GUESSWORK = 2.0  # a margin of so many times the readings' spread leaves no estimate
 SHOWN = 5  # cells that a warning names
 NAMED = (
     "a repeat has the very digits of another reading at {}. It is taken for a copy, and "

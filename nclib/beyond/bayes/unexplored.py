@@ -19,6 +19,7 @@ EXPLORED = 1 / 7  # no line is so far from the six columns of a first round
 HEIGHT = 100.0, 1000.0  # of an unseen trend: so many spreads, or so many noise levels
 # There is no trend if, with enough lines seen, a likeness this high is this improbable.
 ENOUGH, ORDERED, PLAUSIBLE = 10, 0.6, 0.1
+GUESSWORK = 2.0  # a margin of so many times the readings' spread leaves no estimate
 
 
 def margins(counts: Array, length: int, likeness: Array, noise: float) -> Array:

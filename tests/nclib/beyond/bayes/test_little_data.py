@@ -50,6 +50,7 @@ def test_three_neighbouring_doses_claim_nothing_of_the_rest(first):
     assert "9 of the 12 columns" in said and coverage(fit, A) > 0.9
     assert fit.chosen["unexplored_columns"].tolist() == sorted({*range(12)} - {*j})
     assert fit.std()[:, j].max() < 0.35 and "factors=" in repr(fit)
+    assert suggest(measured, 100, rng=0).error is None
     ratios = np.delete(fit.draws(200, rng=0).std(axis=0) / fit.std(), j, axis=1)
     assert ratios.min() > 0.7 and ratios.max() < 1.4
 
