@@ -83,19 +83,18 @@ def _ridge(far: Array, scores: Array, line: Array, along: Array) -> float:
     at = at[np.lexsort((along[at], line[at]))]
     joined = far[at[:-1]] & far[at[1:]] & (np.diff(line[at]) == 0)
     first, second = at[:-1][joined], at[1:][joined]
-    crossed, followed = len(np.unique(line[first])), np.isin(np.flatnonzero(far), first)
-    if crossed < CROWD or not surprising(followed, 0 * followed, far.mean())[0]:
+    crossed, paired = len(np.unique(line[first])), np.isin(np.flatnonzero(far), first)
+    if crossed < CROWD or not surprising(paired, 0 * paired, far.mean())[0]:
         return 0.0
     touched, turn = np.unique(line[far], return_inverse=True)
     lines, length = len(touched), along.max() + 1
     near, places = 1 + length // lines, np.sort(turn * 2 * length + along[far])
     window = np.searchsorted(places, places + 2 * length + [[-near], [near + 1]])
     chance = (2 * near + 1) * len(places) / (lines * length)
-    if chance < 1:
-        ridge = surprising(window[1] > window[0], 0 * places, chance)[0]
-    else:  # the lines are too few to follow it, so it must cross most of them
-        ridge = 2 * crossed > line.max() + 1
-    return ridge * np.minimum(scores[first], scores[second]).max()
+    followed = chance < 1 and surprising(window[1] > window[0], 0 * places, chance)[0]
+    # Where the lines are too few to follow it, it must cross most of them, and be broad.
+    broad = chance > 0.5 and 2 * crossed > line.max() + 1 and len(first) >= 2 * crossed
+    return (followed or broad) * np.minimum(scores[first], scores[second]).max()
 
 
 def surprising(flags: Array, group: Array, chance: Array | float) -> Array:
