@@ -1,5 +1,6 @@
 """The lab's contest, whose problem is that of its checks, and the book's sliders."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from ncbook.checks import slips_reported
 from ncbook.checks.judging import Wrong, failure
 from ncbook.checks.problem import BUDGET, MODEL, hidden_matrix, percent_error, problem
-from nclib import Oracle, validate
+from nclib import InstrumentWarning, Oracle, validate
 from nclib.validate import Seed
 
 __all__ = ["BUDGET", "MODEL", "hidden_matrix", "sliders", "standings"]
@@ -49,7 +50,9 @@ def _score(strategy: Strategy, seed: int) -> float:
     hidden, choices = np.random.default_rng(seed).spawn(2)
     A, oracle = problem(hidden)
     try:
-        estimate = strategy(oracle, choices)
+        # The simulated instrument is honest, and nobody could read a cell again.
+        with warnings.catch_warnings(action="ignore", category=InstrumentWarning):
+            estimate = strategy(oracle, choices)
     except (Exception, SystemExit) as error:
         raise Wrong(failure(error, strategy)) from None
     try:
