@@ -111,9 +111,8 @@ def draw_noise(
     blame = np.clip(cells.noise[0] / cells.noise.sum(), *priors.BLAME)
     if (kinds == 1).any():
         blame = max(blame, 1 - most[1] / squares[kinds == 1].mean())
-    for kind, parts in enumerate(
-        np.array([[0.5, blame, 0], [0, 1 - blame, 0.5]])[:, kinds]
-    ):
+    shares = np.array([[0.5, blame, 0], [0, 1 - blame, 0.5]])  # by kind of reading and pair
+    for kind, parts in enumerate(shares[:, kinds]):
         if count := np.count_nonzero(parts):
             drawn = parts @ squares / rng.chisquare(count)
             stated[kind] = np.clip(drawn, least[kind], most[kind])

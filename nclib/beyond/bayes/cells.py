@@ -13,7 +13,8 @@ from nclib.validate import Array
 
 TILE = 2**18  # cells at most in a tile, so that it stays in the processor's cache
 SAMPLE = 300_000  # readings: enough to learn whatever the lines have in common
-SINGLE = 50_000, 1e-4  # with so many readings and so much noise, single precision will do
+# Single precision is for so many readings, if they span fewer noise levels than this.
+SINGLE = 50_000, 1e4
 
 
 class Cells:
@@ -56,13 +57,13 @@ class Cells:
         if len(gaps) >= FEWEST and np.median(gaps) > glaring:  # the units may differ
             self.centre, most = units(self.value[~self.rough])
             spread = float(np.clip(spread, most / 2, most or spread))
-        spread = spread and max(
-            spread, sigmas.min() / 10
-        )  # even if the noise is overstated
+        if spread:  # the noise may be vastly overstated
+            spread = max(spread, sigmas.min() / 10)
         self.scale = spread or abs(self.centre) or sigmas.max() or 1.0
         self.noise = np.clip(sigmas / self.scale, FLOOR**0.5, 1 / FLOOR) ** 2
         self.value = (self.value - self.centre) / self.scale
-        single = len(self.value) > SINGLE[0] and self.noise.min() > SINGLE[1]
+        span = np.ptp(self.value) / self.noise.min() ** 0.5
+        single = len(self.value) > SINGLE[0] and span < SINGLE[1]
         self.dtype = np.dtype(np.float32 if single else float)
 
     def sample(self, rng: np.random.Generator) -> "Cells":

@@ -137,8 +137,7 @@ class Chain:
     def judge(self, expected: Array, variance: Array, among: Array | bool = True) -> None:
         """Mark the cells that are far from what is ``expected``, for their kind of reading.
 
-        Those that fill a line, or gather in both their row and their column, are a pattern
-        of the matrix and no exceptions.
+        Those that form a pattern are part of the matrix, and no exceptions.
         """
         cells = self.cells
         self.expected, self.instrument = expected, refute(self.instrument, cells, expected)

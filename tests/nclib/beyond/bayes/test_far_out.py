@@ -173,3 +173,11 @@ def test_a_ridge_on_a_flat_background_is_a_pattern_and_convicts_no_instrument(se
     fit = complete(oracle.measurements, rng=rng)
     assert fit.chosen["gain"] == 1 and not fit.chosen["suspects"]
     assert error(fit, A, np.s_[:, ::2]) < MODEL.sigma_c
+
+
+@pytest.mark.parametrize("level", [0, 1e8])
+def test_a_large_table_loses_no_reading_to_rounding(level):
+    rng = np.random.default_rng(0)
+    Y = rng.normal(rank(2, 1300, 40, rng) + level * (np.arange(40) == 7), 0.05)
+    fit = complete(Measurements.from_table(Y, MODEL), rng=0)
+    assert abs(fit.to_dense() - Y).max() < 3.01 * MODEL.sigma_e
