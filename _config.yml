@@ -31,6 +31,7 @@ sphinx:
     - sphinx.ext.napoleon
     - ncbook.site.theme
     - ncbook.site.definitions
+    - ncbook.site.downloads
     - ncbook.site.links
     - ncbook.site.search
     - ncbook.site.source

@@ -17,7 +17,7 @@ def omit(book: nodes.document) -> None:
         if page["docname"] in UNPRINTED:
             page.parent.remove(page)
     for node in list(book.findall(nodes.Element)):
-        if SCREEN_ONLY in node["classes"]:
+        if {SCREEN_ONLY, f"tag_{SCREEN_ONLY}"} & set(node["classes"]):
             node.parent.remove(node)
         elif isinstance(node, nodes.raw) and isinstance(node.parent, nodes.TextElement):
             _drop_screen_span(node)

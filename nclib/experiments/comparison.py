@@ -1,37 +1,28 @@
 """The paper's comparison of methods, with pilot runs for what one run cannot tune."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import groupby, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import nclib
+from nclib import validate
 from nclib.baselines.nuclear_split import SLACKS
 from nclib.completion import Completion
-from nclib.experiments.adapter import Method
+from nclib.experiments.adapter import Adapted, Method, adapt
 from nclib.experiments.cache import cached_runs
+from nclib.experiments.grids import MOST_STEPS, next_d, own_grid
 from nclib.experiments.settings import Setting
-from nclib.experiments.sweeps import at_best_d, sweep, with_open_d
+from nclib.experiments.sweeps import at_best_d, sweep
 from nclib.model import TwoCostModel
 from nclib.ridge import Ridge
 from nclib.sampling import buy_entries, entries_left
 from nclib.validate import Array
-
-#: The error ratios published as Figure 1 of the paper, by budget.
-PUBLISHED_FIGURE_1 = pd.DataFrame(
-    {
-        "nCUR": [1.27, 0.76, 0.51, 0.37, 0.27, 0.22, 0.20, 0.18, 0.15],
-        "CUR+": [2.59, 2.28, 2.06, 1.97, 1.77, 1.80, 1.53, 1.51, 1.50],
-        "NNa": [6.93, 3.79, 2.43, 1.51, 1.10, 0.77, 0.57, 0.45, 0.39],
-        "Chen": [10.00, 5.96, 3.12, 2.15, 1.40, 1.12, 0.79, 0.61, 0.49],
-    },
-    index=pd.Index([443, 599, 754, 910, 1065, 1221, 1377, 1532, 1688], name="budget"),
-)
 
 FORMS = ("Algorithm 1", "Uniform variant")
 
@@ -75,64 +66,77 @@ def compare(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The runs of every method over ``d``, and each method's runs at its best ``d``.
 
-    CUR+ counts rows as well as columns in ``d``, so its best ``d`` is also sought beyond
-    the grid. As in :func:`best_d`, the runs that choose ``d`` are not the ones reported.
-    ``form_trials`` replaces ``trials`` for the two forms of NoisyCUR, whose runs are cheap.
+    Every method with a ``d`` is searched alike. It skips the values that it refuses, and
+    while its best is at an edge, its grid grows as far as it can go. As in :func:`best_d`,
+    the runs that choose ``d`` are not the ones reported. Each method has ``trials`` runs
+    at each point, unless ``form_trials`` gives the two forms of NoisyCUR another number.
     """
-    grid = list(d)
-    swept = with_open_d(methods, grid)
-    counts = {k: form_trials or trials if k in FORMS else trials for k in methods}
-
-    def run(
-        some: Mapping[str, Method], d: Sequence[int] = (), fresh: bool = False
-    ) -> pd.DataFrame:
-        tables = []
-        for count, labels in groupby(some, counts.__getitem__):
-            numbers = range(count, 2 * count) if fresh else count
-            group = {label: some[label] for label in labels}
-            tables.append(sweep(setting, group, d=d, trials=numbers, seed=seed))
-        return pd.concat(tables, ignore_index=True)
-
-    curves = run(methods, grid)
-    searched = curves[curves["method"].isin(swept)]
-    if "CUR+" in swept and (beyond := [k for k in cur_plus_grid(setting) if k > max(grid)]):
-        searched = pd.concat([searched, run({"CUR+": methods["CUR+"]}, beyond)])
-    again = {label: methods[label] for label in curves.dropna(subset="d")["method"]}
-    fresh = [run(again | at_best_d(methods, searched), fresh=True)] if again else []
-    rest = curves[~curves["method"].isin(again)]
-    return curves, pd.concat([*fresh, rest], ignore_index=True)
+    grid = [validate.integer("d", k, 0) for k in d]
+    validate.integer("trials", trials, 1)
+    adapted = adapt(methods, grid=bool(grid))
+    grids = {k: own_grid(setting, x, grid) for k, x in adapted.items() if "d" in x.names}
+    if set(grid).difference(*grids.values()):  # nobody can take it: let them say why
+        grids = dict.fromkeys(grids, grid)
+    curves, best = [], []
+    for label, method in methods.items():
+        count = form_trials or trials if label in FORMS else trials
+        if label in grids:
+            runs = _search(setting, adapted[label], grids[label], count, seed)
+            chosen = at_best_d(methods, runs)
+        else:
+            chosen = {label: method}
+            runs = sweep(setting, chosen, trials=count, seed=seed)
+        curves.append(runs)
+        if runs["d"].notna().any():
+            runs = sweep(setting, chosen, trials=range(count, 2 * count), seed=seed)
+        best.append(runs)
+    return pd.concat(curves, ignore_index=True), pd.concat(best, ignore_index=True)
 
 
-def cur_plus_grid(setting: Setting) -> list[int]:
-    """Values of ``d`` at which CUR+ spends 20% to 90% of the budget on columns and rows."""
-    m, n = setting.matrix.shape
-    pairs = setting.budget / (setting.model.column_cost * (1 + n / m))
-    return sorted(
-        {2 * min(m, n, max(1, int(pairs * share / 10))) for share in range(2, 10)}
-    )
+def _search(
+    setting: Setting, method: Adapted, grid: list[int], trials: int, seed: int
+) -> pd.DataFrame:
+    """A method's runs over the grid, and beyond any edge at which it does best."""
+    run = partial(sweep, setting, {method.label: method.method}, trials=trials, seed=seed)
+    runs = run(d=grid)
+    for _ in range(MOST_STEPS):
+        further = next_d(setting, method, runs.groupby("d")["error"].mean().to_dict())
+        if further is None:
+            break
+        try:
+            runs = pd.concat([runs, run(d=[further])])
+        except ValueError:  # it found out only while buying that it cannot go so far
+            break
+    return runs.sort_values(["d", "trial"])
 
 
 def at_high_budget(setting: Setting, *, trials: int, seed: int = 0) -> pd.DataFrame:
-    """Both forms at their best ``d``, and NNa, with the money for half of all entries.
+    """Both forms at their best ``d``, and NNa, with money for at least half of all entries.
 
-    Errors vary little at this budget, so a fifth as many runs choose ``d``, and only
-    the first fifth of NNa's cross-validate the radius. The others take their median.
+    Errors vary little at this budget, so a fifth as many runs (but at least two) choose
+    ``d``. Likewise only the first fifth of NNa's cross-validate the radius, and the others
+    take their median.
     """
     model, (m, n) = setting.model, setting.matrix.shape
-    rich = replace(setting, budget=m * n * model.entry_cost / 2)
-    grid = {
-        min(n, int(share * rich.budget / model.column_cost)) for share in (0.15, 0.3, 0.5)
-    }
-    ridges = m * model.sigma_c**2 * np.geomspace(1e-3, 1e2, 11)
+    rich = replace(setting, budget=max(setting.budget, m * n * model.entry_cost / 2))
+    most = min(n, model.max_columns((m, n), rich.budget))
+    spent = np.array([0.15, 0.3, 0.5]) * rich.budget
+    grid = np.unique(np.clip(spent // model.column_cost, 1, most)).astype(int).tolist()
+    # Few candidates, since there are now many rows to leave out.
+    noise = m * model.sigma_c**2
+    ridges = noise * np.geomspace(1e-3, 1e2, 11) if noise and m * n > 1e5 else "cv"
     forms = zip(FORMS, (nclib.noisy_cur, nclib.noisy_cur_uniform))
     methods: dict[str, Method] = {
         label: partial(form, ridge=ridges) for label, form in forms
     }
     run = partial(sweep, rich, seed=seed)
     fifth, fresh = math.ceil(trials / 5), range(trials, 2 * trials)
-    chosen = at_best_d(methods, run(methods, d=sorted(grid), trials=fifth))
+    searched = [
+        _search(rich, method, grid, min(trials, max(2, fifth)), seed)
+        for method in adapt(methods, grid=True).values()
+    ]
     tables = [
-        run(chosen, trials=fresh),
+        run(at_best_d(methods, pd.concat(searched)), trials=fresh),
         run({"NNa": nclib.nuclear_all}, trials=fresh[:fifth]),
     ]
     if rest := fresh[fifth:]:

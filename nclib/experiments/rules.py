@@ -33,12 +33,25 @@ def v_shape(errors: Mapping[int, Array], d: int) -> tuple[str, int]:
 
 def faster(ours: Array, rivals: list[Array]) -> str:
     """Is our median time at most a fifth of every rival's?"""
+    if min(map(len, [ours, *rivals])) < 2:
+        return "too few runs"
     quickest = min(np.median(seconds) for seconds in rivals)
     return "holds" if 5 * np.median(ours) <= quickest else "fails"
 
 
 def comparable(ours: Array, theirs: Array) -> str:
     """Are our errors below twice theirs?"""
-    if len(ours) == 1:  # a factor of two is far more than one run varies by
-        return "holds" if np.mean(ours) <= 2 * np.mean(theirs) else "fails"
     return below(ours, 2 * np.asarray(theirs))
+
+
+def allowance(ours: Array, mean: float, std: float, count: int) -> float:
+    """How far our mean may lie from the authors' program's: 4 standard errors and 0.5%."""
+    squares = (len(ours) - 1) * np.var(ours, ddof=1) + (count - 1) * np.nan_to_num(std) ** 2
+    variance = squares / (len(ours) + count - 2)  # of one run, if the two are the same
+    return 4 * np.sqrt(variance * (1 / len(ours) + 1 / count)) + 0.005 * mean
+
+
+def agrees(points: list[tuple[Array, float, float, int]]) -> str:
+    """Is every point within its allowance? Each has the arguments of `allowance`."""
+    near = [abs(np.mean(x[0]) - x[1]) <= allowance(*x) for x in points]
+    return "holds" if all(near) else "fails"

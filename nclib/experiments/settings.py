@@ -1,9 +1,10 @@
-"""The matrices, prices, noise levels and budgets of the paper's experiments."""
+"""The matrices, prices, noise levels and budgets of the paper's experiments, or others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nclib import datasets, validate
 from nclib.datasets.generated import stand_in
@@ -26,6 +27,9 @@ _REAL = {
     "jester": (datasets.jester, (7200, 100), 1.0, 5.2),
     "movielens": (datasets.movielens, (1682, 943), 3.4, 0.5),
 }
+# On the synthetic matrix, whose entries cost 4,800 in all.
+FIGURE_1_BUDGETS = (443, 599, 754, 910, 1065, 1221, 1377, 1532, 1688)
+NUMBERS = ("entry_cost", "column_cost", "sigma_e", "sigma_c", "budget")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +100,7 @@ def paper_setting(
     title, rank, budget, variances = _PAPER[data]
     if noise not in variances:
         raise ValueError(f"noise={noise!r}: it must be 'low' or 'high'")
-    generated = False
+    generated, seed = False, validate.integer("seed", seed, 0)
     if data in _REAL:
         load, shape, mean, spread = _REAL[data]
         try:
@@ -113,3 +117,100 @@ def paper_setting(
     sigma_e, sigma_c = np.sqrt(variances[noise])
     model = TwoCostModel(1, len(A) / 5, sigma_e, sigma_c)
     return Setting(f"{title}, {noise} noise", A, model, budget, rank, generated)
+
+
+def figure_settings(
+    data: str | ArrayLike,
+    seed: int = 0,
+    *,
+    rank: int | None = None,
+    allow_stand_in: bool = False,
+    **numbers: float | None,
+) -> dict[str, Setting]:
+    """The settings of a figure's panels, by noise level, with any numbers changed.
+
+    Parameters
+    ----------
+    data, seed, allow_stand_in
+        As for :func:`paper_setting`; but ``data`` may be a matrix of your own.
+    rank
+        The rank that errors are judged by. For your own matrix the default is 3, or less
+        if that would fit it exactly.
+    numbers
+        Any of ``entry_cost``, ``column_cost``, ``sigma_e``, ``sigma_c`` and ``budget``.
+        What is None or left out is as in the paper. For your own matrix, a column then
+        costs a fifth of its entries, the noise is a twentieth and a fifth of the entries'
+        spread, and the budget buys 15% of them, or four rows and columns if that is more.
+
+    Returns
+    -------
+    dict
+        The paper's levels ``"low"`` and ``"high"``; or, with your own matrix or noise,
+        just ``"given"``. A noise that is left out is then the paper's low one.
+
+    Examples
+    --------
+    >>> from nclib.experiments import figure_settings
+    >>> [(k, x.budget) for k, x in figure_settings("synthetic", budget=1200).items()]
+    [('low', 1200), ('high', 1200)]
+    """
+    given = {name: value for name, value in numbers.items() if value is not None}
+    for name, value in given.items():
+        if name not in NUMBERS:
+            raise TypeError(f"{name}={value!r}: only {', '.join(NUMBERS)} can be changed")
+        validate.number(name, value, positive="sigma" not in name)
+    if not isinstance(data, str):
+        usual = {"given": _own_setting(validate.matrix("the matrix", data), given)}
+    else:
+        own_noise = given.keys() & {"sigma_e", "sigma_c"}
+        levels = {"given": "low"} if own_noise else {"low": "low", "high": "high"}
+        usual = {
+            level: paper_setting(data, noise, seed, allow_stand_in=allow_stand_in)
+            for level, noise in levels.items()
+        }
+    if not given and rank is None:
+        return usual
+    prices = {name: value for name, value in given.items() if name != "budget"}
+    return {
+        level: replace(
+            setting,
+            name=f"{setting.name.partition(',')[0]}, your setting, {level} noise",
+            model=replace(setting.model, **prices),
+            budget=given.get("budget", setting.budget),
+            rank=setting.rank if rank is None else rank,
+        )
+        for level, setting in usual.items()
+    }
+
+
+def _own_setting(A: Array, given: dict[str, float]) -> Setting:
+    (m, n), entry_cost = A.shape, given.get("entry_cost", 1)
+    if min(m, n) < 2 or np.ptp(A) == 0:
+        raise ValueError(
+            f"the matrix is {m} x {n}, with values from {A.min():g} to {A.max():g}: it "
+            "must have two rows and two columns, and must not be constant"
+        )
+    column_cost = given.get("column_cost", m * entry_cost / 5)
+    model = TwoCostModel(entry_cost, column_cost, A.std() / 20, A.std() / 5)
+    budget = max(0.15 * m * n * entry_cost, 4 * (column_cost + n * entry_cost))
+    # What the best approximations of rank 0, 1, 2, ... miss. Less than this is rounding.
+    missed = np.cumsum(np.linalg.svdvals(A)[::-1] ** 2)[::-1]
+    rank = int(np.count_nonzero(missed[:4] > 1e-10 * missed[0])) - 1
+    return Setting("Your matrix", A, model, budget, rank)
+
+
+def figure_1_budgets(setting: Setting) -> list[float]:
+    """Figure 1's budgets, as the same shares of the price of all this matrix's entries.
+
+    Those that buy fewer than two columns and a row are left out.
+    """
+    model, A = setting.model, setting.matrix
+    budgets = [B * A.size * model.entry_cost / 4800 for B in FIGURE_1_BUDGETS]
+    enough = [B for B in budgets if model.max_columns(A.shape, B) >= 2]
+    if len(enough) < 2:
+        raise ValueError(
+            f"column_cost={model.column_cost:g}, on a matrix of {len(A)} rows: a budget of "
+            f"{budgets[-2]:g}, a third of the price of all entries, must buy two columns "
+            "and a row"
+        )
+    return enough

@@ -16,23 +16,35 @@ from nclib.page.outputs import (
     table,
 )
 from nclib.page.plot_style import PALETTE, setup, style
+from nclib.page.running import running_panels, runs_so_far, sliders_around
 from nclib.page.verdicts import verdict
+from nclib.page.wording import number, panels_caption, prices, standing
 
 __all__ = [
     "PALETTE",
     "count",
     "error_curves",
     "escape",
+    "folder",
+    "judge_agreement",
     "judge_experiment",
     "label_curves",
     "league_table",
     "noise_panels",
+    "number",
+    "offer_files",
+    "panels_caption",
     "pick",
+    "prices",
     "roughly",
+    "running_panels",
+    "runs_so_far",
     "say",
     "setup",
     "show",
+    "sliders_around",
     "stand_in_notice",
+    "standing",
     "style",
     "table",
     "verdict",
@@ -41,7 +53,8 @@ __all__ = [
 __getattr__, __dir__ = _lazy.exports(
     __name__,
     {
-        "nclib.page.claims": ["judge_experiment"],
+        "nclib.page.claims": ["judge_agreement", "judge_experiment"],
+        "nclib.page.figure_files": ["folder", "offer_files"],
         "nclib.page.curves": [
             "error_curves",
             "label_curves",

@@ -1,15 +1,24 @@
 """The paper's empirical claims: tables of runs handed to the rules, and the wording."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nclib.experiments.comparison import FORMS
-from nclib.experiments.rules import beats, below, comparable, faster, v_shape
+from nclib.experiments.rules import (
+    agrees,
+    allowance,
+    beats,
+    below,
+    comparable,
+    faster,
+    v_shape,
+)
 from nclib.page.outputs import emit, table_bundle
-from nclib.page.verdicts import TOO_FEW, record, shown
+from nclib.page.verdicts import TOO_FEW, record, shown, verdict
 
 # By identifier: the claim in words, and the functions that decide it.
 CLAIMS: dict[str, tuple[str, list[Callable]]] = {
@@ -19,6 +28,8 @@ CLAIMS: dict[str, tuple[str, list[Callable]]] = {
     "faster": ("Much faster than nuclear norms", [faster]),
     "comparable-at-high-budget": ("Comparable at a high budget", [comparable, below]),
 }
+AGREEMENT = "Our code agrees with the authors' program"
+THEIR_COLUMNS = ["their_error", "their_std", "their_runs"]
 Judgement = tuple[str, str]
 
 
@@ -27,25 +38,28 @@ def judge_experiment(
     curves: Mapping[str, pd.DataFrame],
     best: Mapping[str, pd.DataFrame],
     high_budget: Mapping[str, pd.DataFrame],
+    longer: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]] | None = None,
 ) -> None:
     """Show a grid of verdicts on the five empirical claims, and record them.
 
     Each argument maps a noise level to its setting, or to its table from
     :func:`~nclib.experiments.compare` or :func:`~nclib.experiments.at_high_budget`.
+    ``longer`` has the two tables of a longer comparison of the two forms, for the V.
     """
     grid: dict[str, dict[str, str]] = {}
     records = []
     for noise, setting in settings.items():
         for form in FORMS:
             column = grid.setdefault(f"{form}, {noise} noise", {})
-            judgements = _judge(form, curves[noise], best[noise], high_budget[noise])
-            for (id, (result, code)), (verdict, evidence) in zip(
+            shape = longer[noise] if longer else (curves[noise], best[noise])
+            judgements = _judge(form, shape, best[noise], high_budget[noise])
+            for (id, (result, code)), (outcome, evidence) in zip(
                 CLAIMS.items(), judgements
             ):
                 case = f"{setting.name}, {form}"
                 row = record(
                     id,
-                    verdict,
+                    outcome,
                     result,
                     evidence,
                     case=case,
@@ -58,12 +72,47 @@ def judge_experiment(
     emit(bundle, {"nclib_claims": records})
 
 
+def judge_agreement(program: pd.DataFrame | None, *, case: str) -> None:
+    """Show and record whether we agree with the authors' program.
+
+    ``program`` is from :func:`~nclib.experiments.beside_program`, or None if a stand-in
+    took the place of the data.
+    """
+    say = partial(
+        verdict, "authors-program", result=AGREEMENT, case=case, code=[agrees, allowance]
+    )
+    if program is None:
+        say("not checked", evidence="", stand_in=True)
+        return
+    points = {
+        key: (runs["error"].to_numpy(), *runs[THEIR_COLUMNS].iloc[0])
+        for key, runs in program.groupby(["noise", "method", "d"], dropna=False)
+    }
+    gaps = {key: x[0].mean() - x[1] for key, x in points.items()}
+    used = {key: abs(gaps[key]) / allowance(*x) for key, x in points.items()}
+    noise, method, d = worst = max(used, key=used.__getitem__)
+    ours, theirs, *_ = points[worst]
+    evidence = (
+        f"{sum(share <= 1 for share in used.values())} of {len(used)} points agree. The "
+        f"farthest is at {used[worst]:.0%} of its allowance: {method}, {noise} noise"
+        f"{f', d = {d:.0f}' if d > 0 else ''}, with {ours.mean():.4g} for us and "
+        f"{theirs:.4g} for the program."
+    )
+    rise = min(
+        (allowance(*x) - gaps[key]) / x[0].mean()
+        for key, x in points.items()
+        if key[1] == FORMS[1]
+    )
+    comment = f"It would fail if the uniform variant's errors rose by {rise:.1%}."
+    say(agrees(list(points.values())), evidence=evidence, comment=comment, expected="holds")
+
+
 def _judge(
-    form: str, curves: pd.DataFrame, best: pd.DataFrame, rich: pd.DataFrame
+    form: str, shape: tuple[pd.DataFrame, ...], best: pd.DataFrame, rich: pd.DataFrame
 ) -> Iterator[Judgement]:
     yield _beats(form, best, ["NNa", "NNs", "Chen"])
     yield _beats(form, best, ["CUR+"])
-    yield _v_shape(curves[curves["method"] == form], best[best["method"] == form])
+    yield _v_shape(*(runs[runs["method"] == form] for runs in shape))
 
     seconds = _grouped(best, "method", "seconds")
     rivals = [seconds["NNa"], seconds["Chen"]]
@@ -78,22 +127,22 @@ def _judge(
 
 def _beats(form: str, best: pd.DataFrame, rivals: list[str]) -> Judgement:
     errors = _grouped(best, "method")
-    verdict = beats(errors[form], [errors[label] for label in rivals])
+    outcome = beats(errors[form], [errors[label] for label in rivals])
     rival = min(rivals, key=lambda label: errors[label].mean())
     ours, theirs = errors[form].mean(), errors[rival].mean()
     evidence = f"Error ratio {ours:.3g}, against {theirs:.3g} for {rival}"
     counts = f"{len(errors[form])} and {len(errors[rival])} runs"
-    return verdict, evidence + (f": too close for {counts}." if verdict == TOO_FEW else ".")
+    return outcome, evidence + (f": too close for {counts}." if outcome == TOO_FEW else ".")
 
 
 def _v_shape(curve: pd.DataFrame, bottom: pd.DataFrame) -> Judgement:
     """The best ``d`` is judged on its fresh runs: the others were chosen for being low."""
     errors = _grouped(curve, "d") | _grouped(bottom, "d")
-    verdict, d = v_shape(errors, bottom["d"].iloc[0])
+    outcome, d = v_shape(errors, bottom["d"].iloc[0])
     least, first, last = (errors[k].mean() for k in (d, min(errors), max(errors)))
-    return verdict, (
-        f"{least:.3g} at d = {d:.0f}, against {first:.3g} and {last:.3g} at the ends of "
-        "the paper's range."
+    return outcome, (
+        f"{least:.3g} at d = {d:.0f}, against {first:.3g} at d = {min(errors):.0f} and "
+        f"{last:.3g} at d = {max(errors):.0f}."
     )
 
 

@@ -9,14 +9,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.optimize import isotonic_regression
 
-from nclib.page.plot_style import style
+from nclib.page.plot_style import FEWEST_RUNS, style
 
-FEWEST_RUNS = 5  # with fewer, a standard deviation is itself too uncertain to draw
 # The ticks in each decade, for an axis whose ends differ by more than this factor.
-LOG_TICKS = {500: (1,), 40: (1, 3), 12: (1, 1.5, 2, 3, 5, 7), 4: (1, 1.5, 2, 3, 4, 5, 7)}
+LOG_TICKS = {500: (1,), 40: (1, 3), 12: (1, 1.5, 2, 3, 5, 7), 3: (1, 1.5, 2, 3, 4, 5, 7)}
+THEIRS: dict[str, Any] = dict(ls="", marker="o", ms=9, mfc="none", mew=1.1, zorder=3)
+OURS: dict[str, Any] = dict(ls="", marker="x", ms=4.5, mew=1.2, zorder=3)
 
 
 def error_curves(
@@ -109,24 +111,30 @@ def label_curves(ax: Axes, names: Mapping[str, str] | None = None) -> None:
         )
 
 
-def noise_panels(curves: Mapping[str, pd.DataFrame]) -> Figure:
+def noise_panels(
+    curves: Mapping[str, pd.DataFrame], program: pd.DataFrame | None = None
+) -> Figure:
     """Figures 2 to 4: error against ``d``, in a panel for each noise level.
 
     Algorithm 1 and the overall mean are left out, as in the paper. If NNs is far above the
-    others, it gets a strip of its own, over a break in the axis.
+    others, it gets a strip of its own, over a break in the axis. ``program`` is a table
+    from :func:`~nclib.experiments.beside_program`, whose points are added.
     """
     runs = pd.concat(curves, names=["noise"]).reset_index("noise")
     runs = runs[~runs["method"].isin(["Algorithm 1", "Overall mean"])]
     means = runs.groupby(["method", "noise", "d"], dropna=False)["error"].mean()
-    broken = means["NNs"].min() > 3 * means.drop("NNs").max()
+    broken = "NNs" in means and means["NNs"].min() > 3 * means.drop("NNs").max()
     above = (runs["method"] == "NNs") & broken
     parts = [runs[above], runs[~above]] if broken else [runs]
-    fig = plt.figure(figsize=(7.4, 4.3 if broken else 3.6))
+    fig = plt.figure(figsize=(7.4, 4.5 if broken else 3.9))
     grid = fig.add_gridspec(len(parts), len(curves), height_ratios=[1, 4.5][-len(parts) :])
     axes: Any = grid.subplots(sharex=True, squeeze=False)
     for row, part in zip(axes, parts):
         for ax, noise in zip(row, curves):
             error_curves(ax, part[part["noise"] == noise], band="sem")
+            if program is not None:
+                own = program["method"].isin(part["method"]) & (program["noise"] == noise)
+                _program_points(ax, program[own], runs["d"].min(), runs["d"].max())
         limits = [ax.get_ylim() for ax in row]
         for ax in row:
             ax.set(ylabel="", ylim=(np.min(limits), np.max(limits)))
@@ -135,7 +143,7 @@ def noise_panels(curves: Mapping[str, pd.DataFrame]) -> Figure:
     # The highest curve can be read only if there is a tick above it.
     highest = (means.drop("NNs") if broken else means).max()
     for ax in axes[-1]:
-        tick = min(y for y in ax.get_yticks() if y >= highest)
+        tick = min((y for y in ax.get_yticks() if y >= highest), default=highest)
         ax.set_ylim(top=max(ax.get_ylim()[1], 1.04 * tick))
     for top, bottom, noise in zip(axes[0], axes[-1], curves):
         top.set_title(f"{noise} noise")
@@ -147,9 +155,25 @@ def noise_panels(curves: Mapping[str, pd.DataFrame]) -> Figure:
             top.plot(0, 0, transform=top.transAxes, **slash)
             bottom.plot(0, 1, transform=bottom.transAxes, **slash)
     axes[-1, 0].set_ylabel("error ratio")
+    if program is not None:
+        keys = [Line2D([], [], color="0.2", **look) for look in (THEIRS, OURS)]
+        words = ["the authors' program", "our code, at its settings"]
+        fig.legend(keys, words, loc="outside lower center", ncols=2)
     for ax in axes[:, -1]:
         label_curves(ax, {"Uniform variant": "nCUR"})
     return fig
+
+
+def _program_points(ax: Axes, runs: pd.DataFrame, first: float, last: float) -> None:
+    """Their means as rings, and ours as crosses. Those with no ``d`` go where there is room."""
+    for label, own in runs.groupby("method"):
+        place = first + (last - first) * (0.22 if label == "NNa" else 0.4)
+        points = own.fillna({"d": place}).groupby("d")[["their_error", "error"]].mean()
+        colour = 0.85 * np.array(to_rgb(style(str(label))["color"]))
+        ax.plot(points["their_error"], color=colour, label="_theirs", **THEIRS)
+        ax.plot(points["error"], color=colour, label="_ours", **OURS)
+        (low, high), values = ax.get_ylim(), points.to_numpy()
+        ax.set_ylim(min(low, values.min() / 1.05), max(high, values.max() * 1.05))
 
 
 def league_table(best: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -159,16 +183,20 @@ def league_table(best: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         groups = runs.groupby("method", sort=False)
         mean, margin = groups["error"].mean(), 2 * groups["error"].sem()
         columns[f"{noise} noise: error"] = {
-            k: f"{mean[k]:#.3g}".rstrip(".")
-            + (
-                f" ± {margin[k]:.{2 if margin[k] >= 0.01 else 3}f}"
-                if margin[k] >= 0
-                else ""
-            )
-            for k in mean.index
+            k: _within(mean[k], margin[k]) for k in mean.index
         }
         columns[f"{noise}: d"] = groups["d"].first().to_dict()
     seconds = pd.concat(best.values()).groupby("method")["seconds"].median()
     return (
         pd.DataFrame(columns).assign(**{"ms a fit": 1000 * seconds}).rename_axis("method")
     )
+
+
+def _within(mean: float, margin: float) -> str:
+    """Three figures, and a margin that is rounded to the same place, but never to zero."""
+    if not margin >= 0:
+        return f"{mean:#.3g}".rstrip(".")
+    if not 1e-3 < mean < 1e6:
+        return f"{mean:.3g} ± {margin:.1g}"
+    places = max(0, 2 - int(np.floor(np.log10(mean))))
+    return f"{mean:.{places}f} ± {max(margin, 10.0**-places):.{places}f}"

@@ -149,8 +149,9 @@ def _lighter(png: bytes) -> bytes:
     picture, file = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
     few = picture.quantize(256, Image.Quantize.MAXCOVERAGE)
     few.save(file, "png", dpi=(DPI, DPI))
-    change = np.asarray(ImageChops.difference(picture, few.convert("RGB"))).max()
-    return file.getvalue() if change <= 16 else png  # a sixteenth of the range
+    change = np.asarray(ImageChops.difference(picture, few.convert("RGB")))
+    # By a sixteenth of the range anywhere, or so that a grey area takes on a tint.
+    return file.getvalue() if change.max() <= 16 and change.mean() <= 1 else png
 
 
 def table(frame: "pd.DataFrame | Mapping[str, Sequence]", digits: int = 3) -> None:
@@ -167,15 +168,20 @@ def table(frame: "pd.DataFrame | Mapping[str, Sequence]", digits: int = 3) -> No
 
 def table_bundle(columns: Any, digits: int = 3) -> dict[str, str]:
     """A table as HTML and as text."""
+    text = cells_as_text(columns, digits)
+    html = text.to_html(index=False, border=0, classes="nc-table")
+    return {"text/html": html, "text/plain": text.to_string(index=False)}
+
+
+def cells_as_text(columns: Any, digits: int = 3) -> "pd.DataFrame":
+    """A table as it is shown: a named index becomes columns, and numbers are rounded."""
     import pandas as pd
 
     frame = pd.DataFrame(columns)
     if any(frame.index.names):
         frame = frame.reset_index()
     text = frame.astype(object).map(_cell, digits=digits)
-    text = text.rename_axis(columns=[None] * frame.columns.nlevels)
-    html = text.to_html(index=False, border=0, classes="nc-table")
-    return {"text/html": html, "text/plain": text.to_string(index=False)}
+    return text.rename_axis(columns=[None] * frame.columns.nlevels)
 
 
 def _cell(value: Any, digits: int) -> str:
