@@ -100,7 +100,8 @@ def _search(
     run = partial(sweep, setting, {method.label: method.method}, trials=trials, seed=seed)
     runs = run(d=grid)
     for _ in range(MOST_STEPS):
-        further = next_d(setting, method, runs.groupby("d")["error"].mean().to_dict())
+        means = runs.groupby("d")["error"].mean().to_dict()
+        further = next_d(setting, method, grid, means)
         if further is None:
             break
         try:

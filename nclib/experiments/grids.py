@@ -64,17 +64,30 @@ def own_grid(setting: Setting, method: Adapted, grid: Sequence[int]) -> list[int
     return next(([d] for d in near if accepts(setting, method, d)), list(grid))
 
 
-def next_d(setting: Setting, method: Adapted, means: Mapping[int, float]) -> int | None:
-    """One more ``d`` to try, if the least of ``means`` is at an edge with room beyond."""
-    tried, best = sorted(means), min(sorted(means), key=means.__getitem__)
-    spacing = (tried[-1] - tried[0]) // max(1, len(tried) - 1)
-    step = max(1, spacing, round((GROWTH - 1) * best))
-    beyond: list[int] = []
-    if best == tried[-1]:
-        beyond += range(best + step, best, -1)
-    if best == tried[0]:
-        beyond += range(max(best - step, best // 2, 1), best)
-    return next((d for d in beyond if accepts(setting, method, d)), None)
+def next_d(
+    setting: Setting, method: Adapted, grid: Sequence[int], means: Mapping[int, float]
+) -> int | None:
+    """One more ``d`` to try, given the mean errors on ``grid`` and at those added since.
+
+    The search goes outwards while the best is at an edge. One bad step may be chance, so
+    once it has begun it takes two to stop it. If it meets the end of the method's range
+    first, it halves the last step.
+    """
+    best = min(sorted(means), key=means.__getitem__)
+    spacing = (max(grid) - min(grid)) // max(1, len(grid) - 1)
+    for side in (1, -1):
+        past = [d for d in means if side * (d - best) > 0]
+        if len(past) > 1 or (past and past[0] in grid):
+            continue
+        edge = past[0] if past else best
+        step = max(1, spacing, round((GROWTH - 1) * edge))
+        step = step if side > 0 else min(step, edge // 2)
+        choices = [*range(edge + side * step, edge, -side)]
+        if abs(edge - best) > max(1, 0.1 * best):
+            choices.append((edge + best) // 2)
+        if found := next((d for d in choices if accepts(setting, method, d)), None):
+            return found
+    return None
 
 
 def accepts(setting: Setting, method: Adapted, d: int) -> bool:

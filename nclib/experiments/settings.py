@@ -174,7 +174,8 @@ def figure_settings(
     return {
         level: replace(
             setting,
-            name=f"{setting.name.partition(',')[0]}, your setting, {level} noise",
+            name=f"{setting.name.partition(',')[0]}, your setting"
+            + (f", {level} noise" if len(usual) > 1 else ""),
             model=replace(setting.model, **prices),
             budget=given.get("budget", setting.budget),
             rank=setting.rank if rank is None else rank,

@@ -69,7 +69,7 @@ def _fill(
     curve: Curve, setting: Setting, method: Adapted, count: int, seed: int
 ) -> Iterator[None]:
     """Bring every point to ``count`` runs, and add points while the best is at an edge."""
-    further = None
+    further, grid = None, d_grid(setting)
     for _ in range(MOST_STEPS):
         try:
             for d, errors in curve.items():
@@ -82,7 +82,7 @@ def _fill(
             del curve[further]  # it found out only while buying that it cannot go so far
             return
         means = {d: float(np.mean(errors)) for d, errors in curve.items()}
-        if None in curve or (further := next_d(setting, method, means)) is None:
+        if None in curve or (further := next_d(setting, method, grid, means)) is None:
             return
         curve[further] = []
     del curve[further]

@@ -50,7 +50,8 @@ def judge_experiment(
     records = []
     for noise, setting in settings.items():
         for form in FORMS:
-            column = grid.setdefault(f"{form}, {noise} noise", {})
+            heading = f"{form}, {noise} noise" if len(settings) > 1 else form
+            column = grid.setdefault(heading, {})
             shape = longer[noise] if longer else (curves[noise], best[noise])
             judgements = _judge(form, shape, best[noise], high_budget[noise])
             for (id, (result, code)), (outcome, evidence) in zip(

@@ -146,7 +146,7 @@ def noise_panels(
         tick = min((y for y in ax.get_yticks() if y >= highest), default=highest)
         ax.set_ylim(top=max(ax.get_ylim()[1], 1.04 * tick))
     for top, bottom, noise in zip(axes[0], axes[-1], curves):
-        top.set_title(f"{noise} noise")
+        top.set_title(f"{noise} noise" if len(curves) > 1 else "")
         bottom.set_xlabel("columns $d$")
         if broken:
             top.spines["bottom"].set_visible(False)
@@ -165,7 +165,7 @@ def noise_panels(
 
 
 def _program_points(ax: Axes, runs: pd.DataFrame, first: float, last: float) -> None:
-    """Their means as rings, and ours as crosses. Those with no ``d`` go where there is room."""
+    """Their means as rings, and ours as crosses. One with no ``d`` goes anywhere."""
     for label, own in runs.groupby("method"):
         place = first + (last - first) * (0.22 if label == "NNa" else 0.4)
         points = own.fillna({"d": place}).groupby("d")[["their_error", "error"]].mean()
@@ -182,10 +182,11 @@ def league_table(best: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     for noise, runs in best.items():
         groups = runs.groupby("method", sort=False)
         mean, margin = groups["error"].mean(), 2 * groups["error"].sem()
-        columns[f"{noise} noise: error"] = {
-            k: _within(mean[k], margin[k]) for k in mean.index
-        }
-        columns[f"{noise}: d"] = groups["d"].first().to_dict()
+        error, d = (
+            (f"{noise} noise: error", f"{noise}: d") if len(best) > 1 else ("error", "d")
+        )
+        columns[error] = {k: _within(mean[k], margin[k]) for k in mean.index}
+        columns[d] = groups["d"].first().to_dict()
     seconds = pd.concat(best.values()).groupby("method")["seconds"].median()
     return (
         pd.DataFrame(columns).assign(**{"ms a fit": 1000 * seconds}).rename_axis("method")
@@ -193,10 +194,10 @@ def league_table(best: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _within(mean: float, margin: float) -> str:
-    """Three figures, and a margin that is rounded to the same place, but never to zero."""
+    """A mean and its margin, to the place that the margin calls for, up to four figures."""
     if not margin >= 0:
-        return f"{mean:#.3g}".rstrip(".")
+        return f"{mean:.3g}"
     if not 1e-3 < mean < 1e6:
         return f"{mean:.3g} ± {margin:.1g}"
-    places = max(0, 2 - int(np.floor(np.log10(mean))))
-    return f"{mean:.{places}f} ± {max(margin, 10.0**-places):.{places}f}"
+    places = max(0, -int(np.floor(np.log10(max(margin / 3, mean / 1000)))))
+    return f"{mean:.{places}f} ± {margin:.{places}f}"

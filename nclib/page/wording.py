@@ -67,7 +67,7 @@ def standing(best: Mapping[str, "pd.DataFrame"]) -> str:
     for level, runs in best.items():
         errors = {str(k): own.to_numpy() for k, own in runs.groupby("method")["error"]}
         order = sorted(errors, key=lambda label: errors[label].mean())
-        first, *others = (f"{escape(k)} ({errors[k].mean():.3g})" for k in order)
+        first, *others = (f"{escape(k)} ({number(errors[k].mean(), 3)})" for k in order)
         close = [k for k in order[1:] if below(errors[order[0]], errors[k]) != "holds"]
         doubt = " or ".join(map(escape, close))
         lines.append(
