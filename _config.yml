@@ -35,7 +35,6 @@ sphinx:
     - ncbook.site.search
     - ncbook.site.source
     - ncbook.site.scoreboard
-    - ncbook.site.explorer
     - ncbook.live.site
     - ncbook.pdf.writer
   config:

@@ -34,7 +34,6 @@ parts:
       - glob: notebooks/2[2-9]_*
   - caption: Reference
     chapters:
-      - file: book/explorer
       - file: book/scoreboard
       - file: book/notation
       - file: book/teaching

@@ -460,4 +460,4 @@ def test_the_real_book(reader, site):
         for thing in page["/Resources"].get("/XObject", {}).values()
         if thing.get_object()["/Subtype"] == "/Form"
     ]
-    assert len(drawn) > html.count('<figure class="nc-figure')  # and the explorer's
+    assert len(drawn) >= html.count('<figure class="nc-figure')
