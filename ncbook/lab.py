@@ -1,7 +1,9 @@
 """The lab's contest, whose problem is that of its checks, and the book's sliders."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,11 @@ Strategy = Callable[[Oracle, np.random.Generator], Any]
 Controls = dict[str, tuple[Sequence[Any], Any]]
 # In the book's pages the sliders are the page's own, and this says where they stand.
 positions: Callable[[Controls], dict[str, Any]] | None = None
+Picture = Callable[[], None]
+Stream = Iterator[Picture | None]  # after each step, the picture if one is due
+# The page also takes a generator's steps itself, and this hands them over.
+player: Callable[[Stream], None] | None = None
+PAUSE = 0.3  # the fewest seconds between two pictures
 
 
 def standings(
@@ -61,28 +68,35 @@ def _score(strategy: Strategy, seed: int) -> float:
         raise Wrong(str(error)) from None
 
 
-def sliders(draw: Callable[..., None], **controls: tuple[Sequence[Any], Any]) -> None:
+def sliders(
+    draw: Callable[..., Iterator[Picture] | None], **controls: tuple[Sequence[Any], Any]
+) -> None:
     """Call ``draw`` whenever a slider moves. Each control is ``(values, first value)``.
+
+    A slow ``draw`` may be a generator, which yields after each step a function that draws
+    the state so far. Only some of those are called, and always the last.
 
     With nobody to move them, as when the book is built, it draws the first values once.
     """
 
-    def redraw(**values: Any) -> None:
+    def redraw(values: dict[str, Any], play: Callable[[Stream], None] = _draw_last) -> None:
         with slips_reported(getattr(draw, "__globals__", {})):
-            draw(**values)
+            if isinstance(steps := draw(**values), Generator):
+                play(_paced(steps))
 
     first = {name: value for name, (_, value) in controls.items()}
     if positions or not _attended():
-        redraw(**(positions(controls) if positions else first))
+        redraw(positions(controls) if positions else first, player or _draw_last)
         return
     try:
         import ipywidgets
     except ImportError:
         print("For sliders, run %pip install ipywidgets and restart Jupyter.")
         print("Until then, unfold this cell, and edit the values in its last line.")
-        redraw(**first)
+        redraw(first)
         return
     from IPython.display import display
+    from ipywidgets.widgets.interaction import show_inline_matplotlib_plots
 
     widgets = {
         name: ipywidgets.SelectionSlider(
@@ -90,8 +104,42 @@ def sliders(draw: Callable[..., None], **controls: tuple[Sequence[Any], Any]) ->
         )
         for name, (values, value) in controls.items()
     }
-    display(*widgets.values(), ipywidgets.interactive_output(redraw, widgets))
+    output = ipywidgets.Output()
+
+    def play(stream: Stream) -> None:
+        for picture in filter(None, stream):
+            output.clear_output(wait=True)
+            picture()
+            show_inline_matplotlib_plots()
+
+    @output.capture(clear_output=True, wait=True)
+    def moved(change: Any = None) -> None:
+        redraw({name: widget.value for name, widget in widgets.items()}, play)
+        show_inline_matplotlib_plots()
+
+    for widget in widgets.values():
+        widget.observe(moved, "value")
+    show_inline_matplotlib_plots()
+    display(*widgets.values(), output)  # first, so that the first run is seen to fill in
+    moved()
     print("If a slider does nothing, as after a restart, run all the cells again.")
+
+
+def _paced(steps: Iterator[Picture]) -> Stream:
+    """Pictures are due so seldom that drawing takes at most a sixth of the time."""
+    due, picture = monotonic(), None
+    for picture in steps:
+        if (start := monotonic()) < due:
+            yield None
+        else:
+            yield picture
+            due = monotonic() + max(PAUSE, 5 * (monotonic() - start))
+    yield picture
+
+
+def _draw_last(stream: Stream) -> None:
+    if picture := deque(stream, maxlen=1).pop():
+        picture()
 
 
 def _attended() -> bool:

@@ -10,9 +10,11 @@ import os
 import pickle
 import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from copy import deepcopy
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +32,10 @@ def listener(cells: str, send: Callable[[str], None], folder: str) -> Callable[[
 
     def answer(text: str) -> str:
         request = json.loads(text)
+        if "advance" in request:
+            kernel.advance()
+            return "[]"
+        kernel.outputs.streams.clear()  # any other request ends a stream
         if "form" in request:
             from ncbook.live.order_form import take_step
 
@@ -61,6 +67,7 @@ class Kernel:
         self.folder = folder
         self.names: dict[str, Any] = {}  # the globals of every cell's functions
         self.done: dict[str, CellState] = {}
+        self.outputs = Outputs(send)  # of the cell that was asked for
 
     def ask(self, id: str, edits: dict[str, str], positions: dict[str, int]) -> None:
         """Choose the cell to show, the reader's text of any cells, and its sliders."""
@@ -89,15 +96,44 @@ class Kernel:
             ):
                 continue
             self.send(json.dumps({"kind": "running", "cell": other}))
-            room = BESIDE_PICTURE if cell.get("folded") else MOST_TEXT
-            outputs = Outputs(self.send if asked else lambda text: None, room)
+            outputs = Outputs(self.send if asked else lambda text: None, _room(cell))
             with shown_in(outputs, self.positions if asked else {}):
                 error = self._execute(other, outputs)
             # An unfinished exercise stops nothing: the book's function stands in for it.
             if error and (asked or not cell.get("exercise")):
                 self.send(json.dumps(error))
                 return False
+            if asked and outputs.streams:
+                self.outputs = outputs
+                self.done.pop(other, None)  # the steps may change what it left
+                self.send(json.dumps({"kind": "more"}))
         return True
+
+    def advance(self) -> None:
+        """Take one step of the asked cell's stream, and send a frame if one is due."""
+        from ncbook.checks import slips_reported
+
+        more = False
+        with shown_in(self.outputs, self.positions):
+            try:
+                with slips_reported(self.names):
+                    for picture in islice(self.outputs.streams[-1], 1):
+                        if picture:
+                            self._send_frame(picture)
+                        more = True
+            except BaseException as error:
+                self.outputs.flush()
+                self.send(json.dumps(described(error, self.asked)))
+        if more:
+            self.send(json.dumps({"kind": "more"}))
+
+    def _send_frame(self, picture: Callable[[], None]) -> None:
+        """A frame goes out whole, and has limits of its own."""
+        texts: list[str] = []
+        with shown_in(Outputs(texts.append, _room(self.cells[self.asked])), {}):
+            picture()
+            sys.modules["matplotlib.pyplot"].show()
+        self.send(json.dumps({"kind": "frame", "outputs": [*map(json.loads, texts)]}))
 
     def _key(self, id: str) -> list[str]:
         return [self.cells[other]["edit"] for other in [*self.needs[id], id]]
@@ -140,6 +176,10 @@ class Kernel:
         place = list(self.cells).index(id)
         own, *later = map(graph.of_cell, list(self.cells.values())[place:])
         return {name for cell in later for name in cell.wants} - {*own.binds, "rng"}
+
+
+def _room(cell: graph.Cell) -> int:
+    return BESIDE_PICTURE if cell.get("folded") else MOST_TEXT
 
 
 def _evaluate_and_check(

@@ -21,6 +21,7 @@ class Outputs(io.TextIOBase):
         self.characters = self.count = self.size = 0
         self.checked: set[str] = set()  # the labels of exercises
         self.notes: set[str] = set()
+        self.streams: list[Iterator[Any]] = []  # from lab.sliders, with steps left to take
 
     def write(self, text: str) -> int:
         """Whole lines go out at once, so that a run which is stopped has shown them."""
@@ -103,7 +104,7 @@ def shown_in(outputs: Outputs, positions: dict[str, int]) -> Iterator[None]:
     page.receiver, warnings.showwarning = outputs.receive, warn
     pyplot.install(outputs.show, outputs.note)
     if lab := sys.modules.get("ncbook.lab"):
-        vars(lab)["positions"] = stand
+        vars(lab).update(positions=stand, player=outputs.streams.append)
     stream: Any = outputs
     with redirect_stdout(stream), redirect_stderr(stream):
         yield

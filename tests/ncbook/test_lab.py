@@ -6,7 +6,9 @@ import re
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ import nclib
 from ncbook import lab
 from ncbook.build.execute import child_environment
 from ncbook.handouts.plain import plain_notebook
+from ncbook.live import recorder
 from tests import ROOT
 
 SOURCE = ROOT / "notebooks" / "21_lab.ipynb"
@@ -72,6 +75,59 @@ def test_unattended_sliders_draw_their_first_values():
     drawn = []
     lab.sliders(lambda **values: drawn.append(values), d=(range(9), 4), x=([0.1, 0.2], 0.2))
     assert drawn == [{"d": 4, "x": 0.2}]
+
+
+@pytest.mark.parametrize("steps, expected", [(50, [49]), (1, [0]), (0, [])])
+def test_an_unattended_generator_draws_only_its_last_picture(steps, expected):
+    drawn = []
+    lab.sliders(lambda n: (partial(drawn.append, k) for k in range(n)), n=([steps], steps))
+    assert drawn == expected
+
+
+def test_the_recorder_notes_the_sliders_of_a_generator(monkeypatch):
+    shell, drawn = Mock(user_ns={}), []
+    monkeypatch.setattr(lab, "positions", None)
+    recorder.load_ipython_extension(shell)
+    before, after = (call.args[1] for call in shell.events.register.call_args_list)
+    before(None)
+    lab.sliders(lambda n: (partial(drawn.append, k) for k in range(n)), n=([3, 5], 5))
+    after(None)
+    noted = {"sliders": [{"name": "n", "values": ["3", "5"], "at": 1}]}
+    shell.display_pub.publish.assert_called_once_with({recorder.NOTES: noted})
+    assert drawn == [4]
+
+
+@pytest.mark.parametrize(
+    "drawing, frames", [(0, [0, 3, 6, 9, 12, 13]), (0.25, [0, 10, 13])]
+)
+def test_in_jupyter_frames_replace_one_another_and_slow_ones_are_fewer(
+    drawing, frames, monkeypatch
+):
+    shown, events, clock = [], [], [0.0]
+    monkeypatch.setattr(lab, "_attended", lambda: True)
+    monkeypatch.setattr(lab, "monotonic", lambda: clock[0])
+    monkeypatch.setattr("IPython.display.display", lambda *widgets: shown.extend(widgets))
+    monkeypatch.setattr(
+        "ipywidgets.Output.clear_output", lambda self, wait: events.append(wait)
+    )
+
+    def picture(name):
+        clock[0] += drawing
+        events.append(name)
+
+    def steps(letter):
+        assert shown  # or the first run would fill in out of sight
+        for k in range(14):
+            clock[0] += 0.125
+            yield partial(picture, f"{letter}{k}")
+
+    lab.sliders(steps, letter=("ab", "a"))
+    shown[0].value = "b"
+    assert events == [
+        event
+        for letter in "ab"
+        for event in [True, *(x for k in frames for x in (True, f"{letter}{k}"))]
+    ]
 
 
 @pytest.fixture

@@ -11,6 +11,8 @@ export class Cell {
     this.title = spec.source.match(/^def (\w+)/m)?.[1] ?? spec.source.split("\n")[0];
     this.runButton = button("Run", () => page.run(this), "nc-run");
     this.stopButton = button("Stop", () => page.python.stop(), "nc-stop");
+    this.againButton = button("Run again", () => page.run(this));
+    this.again = make("span", { className: "nc-again" }, "This run did not finish. ", this.againButton);
     this.status = make("span", { className: "nc-status", role: "status" });
     this.bar = make("div", { className: "nc-bar" }, this.stopButton, this.status);
     this.stopButton.hidden = true;
@@ -51,7 +53,23 @@ export class Cell {
     const focused = document.activeElement === this.stopButton;
     this.stopButton.hidden = !this.runs;
     this.box.classList.toggle("nc-running", this.runs > 0);
-    if (focused && !this.runs && this.code) this.runButton.focus();
+    if (focused && !this.runs) (this.code ? this.runButton : this.againButton).focus();
+  }
+
+  // While `steps` fills `content` in, this cell is running too, whichever was asked for.
+  async stream(content, steps) {
+    const say = (words) => (this.status.textContent = words);
+    content.classList.add("nc-unfinished");
+    content.setAttribute("aria-live", "off");
+    this.status.after(this.again); // live.css shows it if the stream is cut short
+    this.busy(+1);
+    say("Still running…");
+    try {
+      await steps(say);
+    } finally {
+      if (!this.waiting) say("");
+      this.busy(-1);
+    }
   }
 
   notebookLink() {
@@ -103,6 +121,14 @@ class Output {
 
   get empty() {
     return !this.own.hasChildNodes() && (!this.stored || this.stored.hidden);
+  }
+
+  get unfinished() {
+    return this.own.querySelector(".nc-unfinished") !== null;
+  }
+
+  get height() {
+    return (this.own.lastElementChild ?? this.stored)?.offsetHeight ?? 0;
   }
 
   restore(signature = "") {

@@ -26,6 +26,11 @@ const KINDS = {
       make("pre", {}, text),
       ...places.map((place) => line(place, cell))),
   note: ({ text }) => note(text),
+  frame: ({ outputs }, cell) => {
+    const frame = make("div", { className: "nc-frame" });
+    for (const output of outputs) add(frame, output, cell);
+    return frame;
+  },
   file: ({ label, name, content }) =>
     make("p", {}, button(label, ({ target }) => download(name, bytes(content), target.parentElement), "nc-main")),
 };
@@ -43,4 +48,5 @@ export function add(content, output, cell, box = cell.box) {
   const last = content.lastElementChild;
   if (output.kind === "text" && last?.matches(".nc-text")) last.firstChild.appendData(output.text);
   else content.append(KINDS[output.kind](output, cell, box));
+  if (output.kind === "frame") content.querySelector(".nc-frame:not(:last-child)")?.remove();
 }

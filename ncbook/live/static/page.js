@@ -67,8 +67,10 @@ class Page {
         }
         const fine = await this.#execute(cell, cell);
         const following = fine ? [...this.#following(cell)] : [];
-        for (const other of following) await this.#execute(other, cell);
-        cell.status.textContent = fine && cell.code ? this.#epilogue(cell, following) : "";
+        for (const other of following) {
+          if (!(await this.#execute(other, cell)) && this.python.awaited) break;
+        }
+        if (!cell.waiting) cell.status.textContent = fine && cell.code ? this.#epilogue(cell, following) : "";
       });
     } catch (error) {
       cell.waiting = false;
@@ -112,11 +114,11 @@ class Page {
       const { folded, solution, exercise, lacks } = other.spec;
       if (solution) continue;
       if (exercise || (!folded && other.output.stored)) return;
-      if (folded && !lacks && other.output.stored && other.stale) yield other;
+      if (folded && !lacks && other.output.stored && (other.stale || other.output.unfinished)) yield other;
     }
   }
 
-  // Says whether it ended without an error. Progress is shown at the cell that was asked for.
+  // Says whether it reached its end without an error. Progress is shown at the cell that was asked for.
   async #execute(cell, asked) {
     const say = (words) => (asked.status.textContent = words);
     const renderer = import("./output.js").catch(() => null);
@@ -125,13 +127,16 @@ class Page {
     let signature;
     let shown = Promise.resolve();
     let fine = true;
+    let more = false; // whether a stream has steps left
     let [running, suspects, refused] = [null, [], false];
     const arrived = [];
     // Outputs go in by the batch: a layout for each line of a flood would jam the page.
     const show = async () => {
       const [module] = await Promise.all([renderer, new Promise((resume) => setTimeout(resume, 30))]);
+      const framed = arrived.some(({ kind }) => kind === "frame");
+      if (framed) content.style.minHeight = `${cell.output.height}px`; // so that what is below stays put
       for (const output of arrived.splice(0)) module?.add(content, output, cell);
-      if (cell.code && !content.isConnected) cell.output.replace(content, signature);
+      if ((cell.code || framed) && !content.isConnected) cell.output.replace(content, signature);
     };
     const receive = (output) => {
       if (output.kind === "needs") {
@@ -143,6 +148,8 @@ class Page {
         const first = running !== cell.id || cell.spec.place < asked.spec.place;
         const needed = running in edits ? this.nameOf(running) : "the cells that it needs";
         say(first ? `First running ${needed}…` : cell.spec.folded ? "Drawing…" : "Running…");
+      } else if (output.kind === "more") {
+        more = true;
       } else {
         fine &&= output.kind !== "error";
         refused ||= output.kind === "check" && output.text.startsWith("Not yet");
@@ -152,13 +159,26 @@ class Page {
     };
     try {
       await this.python.call({ cell: cell.id, edits, positions }, receive, say);
+      if (more && cell.spec.place >= asked.spec.place) {
+        // Each step is asked for, so the stream can give way to an edit or to any other run.
+        const wanted = () => !this.python.awaited && JSON.stringify(edits) === JSON.stringify(this.edits());
+        await cell.stream(content, async (progress) => {
+          while (more && wanted()) {
+            more = false;
+            await this.python.call({ advance: true }, receive, progress);
+          }
+        });
+      }
     } catch (error) {
       await shown;
-      if (content.isConnected) content.append(note("This run did not finish."));
+      if (content.isConnected && !cell.output.unfinished) content.append(note("This run did not finish."));
       throw Object.assign(error, { during: running });
     }
     await shown;
     if (!(await renderer)) throw new Error(unloaded("The output"));
+    if (more) return false;
+    content.classList.remove("nc-unfinished");
+    content.style.minHeight = "";
     if ((refused || !fine) && suspects.length) content.append(note(...this.#blame(suspects)));
     if (cell.spec.folded && !content.hasChildNodes()) cell.output.restore(signature);
     else if (!content.isConnected) cell.output.replace(content, signature);

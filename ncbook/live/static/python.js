@@ -1,6 +1,7 @@
 // Python, in a worker that starts when it is first needed. It does one job at a time.
 
 const PATIENCE = 60_000; // milliseconds of a start with no sign of life
+const GRACE = 3000; // milliseconds in which a step of a stream may end by itself, after Stop
 
 export class Stopped extends Error {}
 
@@ -9,6 +10,7 @@ export class Python {
   #job = null;
   #queue = Promise.resolve();
   #stops = 0;
+  #waiting = 0; // turns
   #wanted;
   #timer;
 
@@ -19,7 +21,9 @@ export class Python {
   // Runs `task` after those before it, unless Stop comes first. It alone may use `call`.
   inTurn(task) {
     const stops = this.#stops;
+    this.#waiting += 1;
     const turn = this.#queue.then(() => {
+      this.#waiting -= 1;
       this.#wanted = () => stops === this.#stops;
       return this.#wanted() ? task() : Promise.reject(new Stopped());
     });
@@ -27,20 +31,31 @@ export class Python {
     return turn;
   }
 
+  get awaited() {
+    return this.#waiting > 0;
+  }
+
   // `receive` gets each output, and `progress` a sentence while Python starts.
   call(request, receive, progress) {
     return new Promise((resolve, reject) => {
       if (!this.#wanted()) return reject(new Stopped());
-      this.#job = { receive, progress, resolve, reject };
+      this.#job = { request, receive, progress, resolve, reject };
       if (!this.#worker) this.#start();
       this.#worker?.postMessage(request);
     });
   }
 
-  // A static host cannot send the headers that an interrupt needs, so the worker is ended.
+  // A static host cannot send the headers that an interrupt needs, so the worker is ended,
+  // unless it is in a stream and soon returns from its step.
   stop(reason = new Stopped()) {
     clearTimeout(this.#timer);
     this.#stops += 1;
+    if (!(this.#job?.request.advance && reason instanceof Stopped)) return this.#end(reason);
+    this.#job.progress("Stopping…");
+    this.#timer = setTimeout(() => this.#end(reason), GRACE);
+  }
+
+  #end(reason) {
     if (this.#job) {
       this.#worker?.terminate();
       this.#worker = null;
@@ -80,6 +95,7 @@ export class Python {
       else if (data.output) this.#job?.receive(JSON.parse(data.output));
       else if (data.crashed) this.stop(new Error(`Python has crashed (${data.crashed}). Run again to restart it.`));
       else if (data.done) {
+        clearTimeout(this.#timer);
         this.#job?.resolve();
         this.#job = null;
       }

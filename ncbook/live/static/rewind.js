@@ -15,6 +15,7 @@ export function rewinding(ask, engine, cells) {
   let untouched = null; // the state from before any edited cell ran, if one has
 
   return (request) => {
+    if (request.advance) return ask(request); // a step of a stream belongs to the run before it
     if (untouched) engine.HEAPU8.set(untouched);
     untouched = null;
     const steps = ask(request);

@@ -23,7 +23,8 @@ NUMBER = re.compile(r"[-−]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
 # Formulas are typeset differently on the two sides, and are left out.
 RUN = f"""async (id) => {{
   const page = {PAGE}, cell = page.cells.get(id);
-  const redrawn = cell.output.own.hasChildNodes() && !cell.stale;  // after an answer
+  const whole = cell.output.own.hasChildNodes() && !cell.output.unfinished;
+  const redrawn = whole && !cell.stale;  // after an answer
   if (!redrawn) await page.run(cell);
   return [cell.output.stored, cell.output.own].map((box) => {{
     const copy = box?.cloneNode(true) ?? document.createElement('div');
@@ -31,7 +32,7 @@ RUN = f"""async (id) => {{
     copy.querySelectorAll('.math, .nc-formula, .nc-code, .nc-yours, .headerlink, svg')
       .forEach((part) => part.remove());
     copy.querySelectorAll('td, th, p, div').forEach((part) => part.append(' '));
-    const failed = !!copy.querySelector('.nc-error, .nc-note');
+    const failed = !!copy.querySelector('.nc-error, .nc-note, .nc-unfinished');
     return {{figures, text: copy.textContent, failed}};
   }});
 }}"""

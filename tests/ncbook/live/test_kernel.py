@@ -34,7 +34,8 @@ def start(monkeypatch, tmp_path):
     for name in ("matplotlib", "matplotlib.pyplot", "matplotlib.ticker"):
         monkeypatch.setitem(sys.modules, name, sys.modules[name])
     taken = [(page, name) for name in ("setup", "show", "label_curves")]
-    taken += [(page.outputs, "receiver"), (lab, "positions"), (warnings, "showwarning")]
+    taken += [(page.outputs, "receiver"), (warnings, "showwarning")]
+    taken += [(lab, "positions"), (lab, "player")]
     monkeypatch.chdir(tmp_path)
     for owner, name in [*taken, (tempfile, "tempdir")]:
         monkeypatch.setattr(owner, name, getattr(owner, name))
@@ -55,6 +56,12 @@ def start(monkeypatch, tmp_path):
             run.outputs = [x for x in outputs if x["kind"] not in ("needs", "running")]
             return "".join(x.get("text", "") for x in run.outputs)
 
+        def advance():
+            sent.clear()
+            answer(json.dumps({"advance": True}))
+            return [json.loads(text) for text in sent]
+
+        run.advance = advance
         return run
 
     return started
@@ -264,6 +271,73 @@ def test_sliders_stand_where_the_page_says(start):
     code = "lab.sliders(lambda d, x: print(d, x), d=(range(5, 9), 6), x=([0.1, 0.2], 0.2))"
     run = start(a="from ncbook import lab", b=code)
     assert (run("b"), run("b", {"d": 3})) == ("6 0.2\n", "8 0.2\n")
+
+
+STREAM = """\
+taken = []
+def count(n):
+    for k in range(n):
+        taken.append(k)
+        yield lambda: print(k, "." * 200)
+lab.sliders(count, n=([3, 5], 3))"""
+MORE = {"kind": "more"}
+
+
+@pytest.fixture
+def streaming(start, monkeypatch):
+    """Cell b streams, and c needs it. The clock stands still."""
+    monkeypatch.setattr(lab, "monotonic", lambda: 0.0)
+    set_up = f"{SET_UP}\nfrom ncbook import lab"
+    return start(a=set_up, b={"source": STREAM, "folded": True}, c="taken")
+
+
+def played(run):
+    """All that the remaining steps send."""
+    outputs = run.advance()
+    while outputs[-1:] == [MORE]:
+        outputs[-1:] = run.advance()
+    return outputs
+
+
+def frame(k):
+    return {"kind": "frame", "outputs": [{"kind": "text", "text": f"{k} {'.' * 200}\n"}]}
+
+
+def test_a_stream_takes_a_step_when_asked_and_each_frame_has_its_own_limits(streaming):
+    streaming("b", {"n": 1})
+    assert streaming.outputs == [MORE]
+    assert streaming.advance() == [frame(0), MORE]
+    assert streaming.advance() == [MORE]
+    assert played(streaming) == [frame(4)]
+
+
+def test_another_run_ends_a_stream_and_sees_nothing_of_it(streaming):
+    streaming("b", {"n": 1})
+    streaming.advance()
+    assert streaming("c") == "[]\n" and MORE not in streaming.outputs
+    streaming("b")
+    assert played(streaming) == [frame(0), frame(2)]
+
+
+def test_a_frame_has_any_figure_left_open_but_not_what_the_steps_print(streaming):
+    code = STREAM.replace("taken.append", "print").replace(
+        'print(k, "." * 200)', "plt.plot([k])"
+    )
+    streaming("b", b=code)
+    outputs = played(streaming)
+    assert "".join(x.get("text", "") for x in outputs) == "0\n1\n2\n"
+    assert [x["kind"] for x in outputs[-1]["outputs"]] == ["figure"]
+
+
+@pytest.mark.parametrize("old, line", [("taken.append(k)", 4), ('"." * 200', 5)])
+def test_an_error_in_a_step_or_a_frame_ends_the_stream(streaming, old, line):
+    streaming("b", b=STREAM.replace(old, "[0, 0][k]"))
+    first, error = played(streaming)
+    assert first["kind"] == "frame"
+    assert error["text"] == "IndexError: list index out of range"
+    assert [place["line"] for place in error["places"]] == [line]
+    streaming("b")
+    assert played(streaming)[-1] == frame(2)
 
 
 @pytest.mark.parametrize(
