@@ -37,6 +37,7 @@ BENCHMARKS = {
     "saving": laboratory.saving,
     "live": live.running,
     "weight": live.weight,
+    "sliders": live.figures,
     "build": builds.default,
     "paper": builds.paper,
 }

@@ -126,3 +126,36 @@ def weight():
         "at most 100 kB for its live cells",
         f"median {median(added.values()):.0f} kB, most {added[worst]:.0f} kB ({worst})",
     )
+
+
+# Whether the first panel has a curve of five points, or every point has so many runs.
+DRAWN = """(runs) => {
+  const frame = document.querySelector('[data-cell=live-figure] .nc-frame:not(.old)');
+  if (runs) return Number(frame?.textContent.match(/each point: (\\d+)/)?.[1]) >= runs;
+  const lines = frame?.querySelector('svg svg').querySelectorAll('path[fill=none]') ?? [];
+  return [...lines].some((line) => line.getAttribute('d').split('L').length >= 5);
+}"""
+MOVES = [("column_cost", "ArrowLeft"), ("sigma_c", "Home"), ("column_cost", "Home")]
+
+
+def figures():
+    """From a move of a slider. The first move of each figure also has to start Python."""
+    with browser() as chrome, hosted(SITE) as host:
+        for name, number, last in ("Figure 1", "10", []), ("Figure 2", "11", ["budget"]):
+            with chrome.new_context() as context:
+                reader = Reader(context, host).open(number)
+                cell = reader.cell("live-figure")
+                for slider, key in MOVES + [(x, "End") for x in last]:
+                    start, times = time.perf_counter(), []
+                    cell.get_by_role("slider", name=slider).press(key)
+                    for runs in (0, 1):
+                        reader.tab.wait_for_function(DRAWN, arg=runs, timeout=60_000)
+                        times.append(time.perf_counter() - start)
+                    reader.shown("live-figure")
+                    yield (
+                        f"{name}, after {key} on {slider}",
+                        "a first whole curve in 10 s",
+                        f"{times[0]:.1f} s; all five in {times[1]:.1f} s; all the runs in "
+                        f"{time.perf_counter() - start:.0f} s",
+                    )
+                    cell.locator(".nc-frame").evaluate("x => x.classList.add('old')")

@@ -96,6 +96,9 @@ def shown_in(outputs: Outputs, positions: dict[str, int]) -> Iterator[None]:
         outputs.write(f"{category.__name__}: {message}\n")
 
     def stand(controls: dict[str, Any]) -> dict[str, Any]:
+        # An edit to an earlier cell may have given the sliders other values.
+        labels = {name: [*map(str, values)] for name, (values, _) in controls.items()}
+        outputs.send(json.dumps({"kind": "sliders", "labels": labels}))
         return {
             name: values[min(positions[name], len(values) - 1)] if name in positions else at
             for name, (values, at) in controls.items()

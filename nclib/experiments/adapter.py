@@ -7,8 +7,11 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from nclib import validate
 from nclib.completion import Completion, Matrix
+from nclib.model import TwoCostModel
 from nclib.oracle import Oracle
 from nclib.validate import Array, Seed
 
@@ -46,6 +49,14 @@ class Adapted:
                 f"the method {self.label!r} returned shape {fit.shape}: {wanted}"
             )
         return fit if isinstance(fit, Completion) else Completion.from_dense(fit)
+
+
+def seeded_run(
+    A: Array, model: TwoCostModel, budget: float, seed: int, trial: int
+) -> tuple[Oracle, np.random.Generator]:
+    """The oracle and the method's generator for one run. They depend on nothing else."""
+    noise, choices = np.random.default_rng([seed, trial, 1]).spawn(2)
+    return Oracle(A, model, budget, noise), choices
 
 
 def _checked(answer: Any) -> Array | Completion:

@@ -10,9 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nclib.experiments.adapter import Adapted, Method, adapt
+from nclib.experiments.adapter import Adapted, Method, adapt, seeded_run
 from nclib.experiments.grids import MOST_STEPS, d_grid, next_d, own_grid
-from nclib.experiments.one_run import one_run
 from nclib.experiments.settings import Setting
 
 Curve = dict  # from a point to its list of errors
@@ -91,5 +90,5 @@ def _fill(
 def _error(
     setting: Setting, method: Adapted, d: int | None, seed: int, trial: int
 ) -> float:
-    run = one_run(setting.matrix, setting.model, setting.budget, method, d, seed, trial)
-    return run["error"] / setting.baseline
+    oracle, choices = seeded_run(setting.matrix, setting.model, setting.budget, seed, trial)
+    return method(oracle, d, rng=choices).squared_error(setting.matrix) / setting.baseline

@@ -1,18 +1,21 @@
 """Methods, run many times over a grid of d, as a tidy table."""
 
+import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nclib import validate
-from nclib.completion import InstrumentWarning
-from nclib.experiments.adapter import Method, adapt
+from nclib.completion import Completion, InstrumentWarning
+from nclib.experiments.adapter import Method, adapt, seeded_run
 from nclib.experiments.cache import cached_runs
-from nclib.experiments.one_run import one_run
 from nclib.experiments.settings import Setting
+from nclib.model import TwoCostModel
+from nclib.validate import Array
 
 
 def sweep(
@@ -128,6 +131,27 @@ def at_best_d(methods: Mapping[str, Method], runs: pd.DataFrame) -> dict[str, Me
     return {
         label: partial(methods[label], d=int(means[label].idxmin())) for label in labels
     }
+
+
+def one_run(
+    A: Array,
+    model: TwoCostModel,
+    budget: float,
+    method: Callable[..., Completion],
+    d: int | None,
+    seed: int,
+    trial: int,
+) -> dict[str, Any]:
+    """Run a method once; report its squared error, its time and what it chose."""
+    oracle, choices = seeded_run(A, model, budget, seed, trial)
+    start = time.thread_time()
+    fit = method(oracle, rng=choices) if d is None else method(oracle, d=d, rng=choices)
+    seconds = time.thread_time() - start
+    scalars = {name: value for name, value in fit.chosen.items() if np.isscalar(value)}
+    if fit._std is not None:
+        scalars["coverage"] = np.mean(np.abs(fit.to_dense() - A) <= 1.645 * fit.std())
+    measured = {"error": fit.squared_error(A), "seconds": seconds}
+    return measured | scalars | measured  # first in the table, and never overwritten
 
 
 def _numbers(trials: int | range) -> range:

@@ -8,6 +8,7 @@ from nclib import _lazy
 from nclib.page.outputs import (
     count,
     escape,
+    folder,
     pick,
     roughly,
     say,
@@ -54,7 +55,7 @@ __getattr__, __dir__ = _lazy.exports(
     __name__,
     {
         "nclib.page.claims": ["judge_agreement", "judge_experiment"],
-        "nclib.page.figure_files": ["folder", "offer_files"],
+        "nclib.page.figure_files": ["offer_files"],
         "nclib.page.curves": [
             "error_curves",
             "label_curves",

@@ -2,11 +2,9 @@
 
 import base64
 import io
-import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -33,21 +31,6 @@ LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "±": r"$\pm$",
     "–": "--",
 }
-
-
-def folder(out: str | os.PathLike[str] | None) -> Path | None:
-    """The folder ``out``, made and tried now, before a long run depends on it."""
-    if out is None:
-        return None
-    path = Path(str(out)).expanduser()  # papermill makes a number of a name such as 2027
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=path).close()
-    except OSError as error:
-        raise ValueError(
-            f"out={str(out)!r}: it must be a folder that can be written ({error.strerror})"
-        ) from None
-    return path
 
 
 def offer_files(

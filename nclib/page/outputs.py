@@ -7,6 +7,8 @@ import re
 import string
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
+from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -56,6 +58,21 @@ def pick(profile: str, given: T | None = None, *, default: T, paper: T) -> T:
     if isinstance(default, int):
         validate.integer("trials", given, 1)
     return given
+
+
+def folder(out: str | os.PathLike[str] | None) -> Path | None:
+    """The folder ``out``, made and tried now, before a long run depends on it."""
+    if out is None:
+        return None
+    path = Path(str(out)).expanduser()  # papermill makes a number of a name such as 2027
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=path).close()
+    except OSError as error:
+        raise ValueError(
+            f"out={str(out)!r}: it must be a folder that can be written ({error.strerror})"
+        ) from None
+    return path
 
 
 def say(markdown: str) -> None:

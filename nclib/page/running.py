@@ -29,6 +29,7 @@ def running_panels(errors: Curves, xlabel: str) -> Any:
     fig, axes = plt.subplots(1, 2, figsize=(7.4, 3.6), width_ratios=[2, 3])
     places = [x for curve in errors.values() for x in curve if x is not None] or [0, 1]
     ends = np.array([min(places), max(places)])
+    heights: dict[Any, list[float]] = {ax: [] for ax in axes}
     for label, curve in errors.items():
         points = sorted((x, runs) for x, runs in curve.items() if runs)
         if None in curve:  # it does not depend on x
@@ -38,12 +39,16 @@ def running_panels(errors: Curves, xlabel: str) -> Any:
         ).T
         look = style("Uniform variant" if label == "nCUR" else label)
         for ax in axes[:1] if label == "NNs" else axes:
+            heights[ax].extend(mean)
             ax.plot(x, mean, label=label, **look)
-            lower = np.maximum(mean - margin, mean / 4)  # the axis has no zero
+            lower = np.maximum(
+                mean - margin, mean / 1e6
+            )  # below the frame, which has no zero
             ax.fill_between(x, lower, mean + margin, color=look["color"], alpha=0.12, lw=0)
     for ax, title in zip(axes, ["all the methods", "without NNs"]):
         room = 0.04 * (np.ptp(ends) or 1)
         ax.set(title=title, xlabel=xlabel, xlim=ends + [-room, room], yscale="log")
+        ax.set_ylim(min(heights[ax], default=1) / 1.6, max(heights[ax], default=1) * 1.6)
         ax.yaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
     axes[1].yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))

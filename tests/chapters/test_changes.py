@@ -110,7 +110,7 @@ def test_the_words_after_a_change(run, number, change, id, trials, said, unsaid)
             "cell-14",
             "1 cannot make the promise",
         ),
-        ("11", ("convexity", '"low"', '"high"'), "cell-012", "Synthetic, high noise"),
+        ("11", ("cell-001", "budget = None", "budget = 900"), "cell-012", "your setting"),
     ],
 )
 def test_the_words_after_another_edit(run, number, edit, id, said):

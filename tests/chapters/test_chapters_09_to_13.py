@@ -84,7 +84,7 @@ def test_no_inference_is_the_mean_over_all_purchases():
 
 
 def test_the_value_of_columns_by_hand():
-    value = functions("13").value_of_columns(nclib.TwoCostModel(1, 1, 2, 3), q=1)
+    value = functions("13").value_of_columns(nclib.TwoCostModel(2, 4, 2, 3), q=1, m=10)
     assert value == pytest.approx((5 / 10) / (1 / 5))
 
 
@@ -101,12 +101,17 @@ def test_the_margin_is_two_standard_errors(shift, verdict):
 
 @pytest.mark.parametrize("rival, verdict", [(5, "holds"), (4.9, "fails")])
 def test_much_faster_is_five_times_in_the_median(rival, verdict):
-    assert rules.faster([1, 1, 99], [[50], [0, rival, 99]]) == verdict
+    assert rules.faster([1, 1, 99], [[50, 50], [0, rival, 99]]) == verdict
 
 
-@pytest.mark.parametrize("ours, verdict", [(2, "holds"), (2.1, "fails")])
-def test_one_run_decides_a_factor_of_two(ours, verdict):
-    assert rules.comparable([ours], [1]) == verdict
+@pytest.mark.parametrize("ours, theirs", [([1], [99, 99]), ([1, 1], [99]), ([99], [1])])
+def test_no_rule_decides_from_one_run(ours, theirs):
+    answers = [rule(ours, [theirs]) for rule in (rules.beats, rules.faster)]
+    answers += [
+        rules.comparable(ours, theirs),
+        rules.v_shape({1: theirs, 2: ours, 3: theirs}, 2)[0],
+    ]
+    assert set(answers) == {"too few runs"}
 
 
 def tables(nns):

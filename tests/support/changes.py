@@ -55,7 +55,11 @@ CHANGES = {
     ],
     "10": [within("own-method", "k=4", "k=3", r"^(\s*d = \d+: 1\.\d\d)+\s*$")],
     "11": [
-        Change([("convexity", "= 31", "= 30")], "cell-012", r"d = 30 .* below the chord")
+        Change(
+            [("convexity", "=middle)", "=middle) - 1")],
+            "cell-012",
+            r"d = 30 .* below the chord",
+        )
     ],
     "14": [Change([("cell-004", "sigma_c=0.3", "sigma_c=1")], "cell-009", r"plan: d = 65")],
     "15": [

@@ -4,6 +4,8 @@ import { Code } from "./code.js";
 import { button, make, note } from "./dom.js";
 
 export class Cell {
+  #showValues = [];
+
   constructor(spec, box, page) {
     Object.assign(this, { spec, box, page, id: spec.id, text: spec.source, needs: spec.needs });
     this.positions = {}; // of the sliders that have been moved
@@ -88,10 +90,17 @@ export class Cell {
       `${why}, which the page does not have. Run this cell in `, this.notebookLink(), ".");
   }
 
+  // The sliders' values as the latest run had them; with none, the book's.
+  relabel(labels = {}) {
+    this.labels = labels;
+    for (const show of this.#showValues) show();
+  }
+
   #slider({ name, values, at }) {
     const input = make("input", { type: "range", min: 0, max: values.length - 1, value: at, autocomplete: "off", "aria-label": name });
     const value = make("b", { "aria-hidden": true });
-    const show = () => input.setAttribute("aria-valuetext", (value.textContent = values[input.value]));
+    const show = () => input.setAttribute("aria-valuetext", (value.textContent = (this.labels[name] ?? values)[input.value]));
+    this.#showValues.push(show);
     input.oninput = () => {
       show();
       this.positions[name] = Number(input.value);
@@ -132,6 +141,7 @@ class Output {
   }
 
   restore(signature = "") {
+    if (!signature) this.cell.relabel();
     this.signature = signature;
     this.own.replaceChildren();
     if (this.stored) this.stored.hidden = false;

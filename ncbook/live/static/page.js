@@ -148,6 +148,8 @@ class Page {
         const first = running !== cell.id || cell.spec.place < asked.spec.place;
         const needed = running in edits ? this.nameOf(running) : "the cells that it needs";
         say(first ? `First running ${needed}…` : cell.spec.folded ? "Drawing…" : "Running…");
+      } else if (output.kind === "sliders") {
+        cell.relabel(output.labels);
       } else if (output.kind === "more") {
         more = true;
       } else {

@@ -155,7 +155,8 @@ def test_chapter(reader, host, number):
             if own["failed"] or not same or stored["figures"] != own["figures"]:
                 faults.append(f"{id}\n  stored: {stored}\n  in the page: {own}")
             assert reader.status(id)[:5] in ("", "Done.")
-            for slider in reader.cell(id).get_by_role("slider").all():
+            streams = "yield" in cell["source"]  # test_figures.py moves those
+            for slider in [] if streams else reader.cell(id).get_by_role("slider").all():
                 move_to_both_ends(reader, id, slider)
     for change in CHANGES.get(number, ()):
         faults += tried(reader, change, run=number not in SLOW)

@@ -53,7 +53,9 @@ def start(monkeypatch, tmp_path):
             outputs = [json.loads(text, parse_constant=pytest.fail) for text in sent]
             run.suspects = outputs[0]["suspects"]
             run.cells = [x["cell"] for x in outputs if x["kind"] == "running"]
-            run.outputs = [x for x in outputs if x["kind"] not in ("needs", "running")]
+            run.outputs = [
+                x for x in outputs if x["kind"] not in ("needs", "running", "sliders")
+            ]
             return "".join(x.get("text", "") for x in run.outputs)
 
         def advance():

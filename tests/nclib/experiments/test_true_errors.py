@@ -38,5 +38,6 @@ def test_what_cannot_be_simulated_is_refused(bad):
 def test_the_forms_can_have_more_runs_and_their_best_d_gets_fresh_ones():
     methods = {"Algorithm 1": nclib.noisy_cur, "CUR+": nclib.cur_plus}
     curves, best = compare(SETTING, methods, d=[12, 20], trials=2, form_trials=5)
-    assert curves.groupby("method").size().to_dict() == {"Algorithm 1": 10, "CUR+": 4}
+    counts = curves.groupby(["method", "d"]).size()
+    assert set(counts["Algorithm 1"]) == {5} and set(counts["CUR+"]) == {2}
     assert best.groupby("method")["trial"].min().to_dict() == {"Algorithm 1": 5, "CUR+": 2}

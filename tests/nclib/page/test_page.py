@@ -34,7 +34,8 @@ def test_a_form_must_beat_the_best_rival_clearly(ours, verdict):
 def test_every_empirical_rule_can_fail():
     best = runs(ours=3, NNa=1, NNs=1, Chen=1, **{"CUR+": 1})
     curves = pd.concat([runs(ours=2).assign(d=d) for d in (1, 20)])
-    assert [v for v, _ in claims._judge("ours", curves, best, best)] == ["fails"] * 5
+    judged = claims._judge("ours", (curves, best), best, best)
+    assert [v for v, _ in judged] == ["fails"] * 5
 
 
 def test_one_run_decides_nothing():
