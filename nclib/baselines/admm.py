@@ -8,19 +8,23 @@ proximal point algorithm for maximal monotone operators".
 
 import math
 import warnings
+from functools import reduce
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib import validate
-from nclib.baselines.shrinkage import norm_at_most, shrink
+from nclib.baselines.shrinkage import leading, norm_at_most, shrink
 from nclib.completion import Completion, ConvergenceWarning
 from nclib.validate import Array
 
 RELAXATION = 1.8
 MAX_ITER = 5000
 TINY = 1e-30
+# When tau may change: often, then rarely, then never, as ADMM's convergence proof requires.
+ADAPT = {*range(5, 100, 5), *range(100, 1001, 50)}
 
 
 class Ball(NamedTuple):
@@ -120,57 +124,61 @@ class Solver:
 
     def solve(self, balls: list[Ball], tol: float, max_iter: int = MAX_ITER) -> Completion:
         """Minimise the nuclear norm over disjoint balls."""
-        if all(np.linalg.norm(ball.values) <= ball.radius for ball in balls):
+        if all(_norm(ball.values) <= ball.radius for ball in balls):
             return self._result(np.zeros((self.m, 1)), np.zeros((1, self.n)), 0.0, 0)
-        cells, observed = np.hstack([self._flatten(ball) for ball in balls])
-        cells = cells.astype(np.intp)
+        cells, observed = map(np.concatenate, zip(*map(self._flatten, balls)))
+        if len(cells) == self.m * self.n and not any(ball.radius for ball in balls):
+            Z = observed[np.argsort(cells)].reshape(self.m, self.n)  # nothing else fits
+            return self._result(Z, np.eye(self.n), float(leading(Z)[1].sum()), 0)
         if not self.unit:
             self._start(cells, observed)
         self.V, observed = self.V.astype(np.float32, order="C"), observed / self.unit
-        ends = np.cumsum([0] + [len(ball.values) for ball in balls])
+        if self.guess is not None:
+            self.guess = self.guess.astype(np.float32)
+        ends = [0, *accumulate(len(ball.values) for ball in balls)]
         parts = [
-            (slice(*ends[k : k + 2]), ball.radius / self.unit)
+            (slice(*ends[k : k + 2]), float(ball.radius) / self.unit)
             for k, ball in enumerate(balls)
         ]
 
+        y = observed.astype(np.float32)
         earlier = self.V, self.V
         for iteration in range(1, max_iter + 1):
             whole = self.guess is None
-            (left, values, right), self.guess = shrink(self.V, self.tau, self.guess)
-            D = left @ right.T
+            factors, values, self.guess = shrink(self.V, self.tau, self.guess)
+            D = factors[0] @ reduce(np.matmul, factors[1:])
+            fitted = D.take(cells)
             np.subtract(self.V, D, out=D)
-            if _may_adapt(iteration + 1):
+            if iteration + 1 in ADAPT:
                 earlier = self.V - D, D.copy()
-            elif _may_adapt(iteration):
+            elif iteration in ADAPT:
                 self._balance(D, *earlier)
-            shaved = D.take(cells)
-            misfit = self.V.take(cells) - shaved - observed
-            step = misfit - shaved
+            flat = D.ravel()
+            shaved, misfit = flat[cells], fitted - y
+            allowed = misfit - shaved
             for part, radius in parts:
-                step[part] *= radius / max(_norm(step[part]), radius, TINY)
-            step -= misfit
-            D.ravel()[cells] = 0.0
-            off_ball = _norm(step)
-            size = min(len(cells) ** 0.5, _norm(misfit + observed) + off_ball + TINY)
-            primal, dual = off_ball / size, _norm(D) / max(_norm(shaved), TINY)
-            # To first order, stepping on to the balls would change the objective by this.
-            objective = float(values.sum(dtype=float))
-            change = abs(float(shaved @ step)) / max(self.tau * objective, TINY)
-            residual = max(primal, dual, min(4 * change, 10 * primal))
+                own = allowed[part]
+                own *= radius / max(_norm(own), radius, TINY)
+            excess = misfit - allowed
+            flat[cells] = 0.0
+            residual = _norm(flat) / max(_norm(shaved), TINY)  # the dual one
+            # Single precision is twice as fast; leave it before its rounding shows.
+            spread = 1 + float(values[0]) / self.tau if len(values) else 1
+            rounding = max(1e-4, 3e-7 * spread * (spread if whole else 10))
+            if residual <= max(tol, rounding) or iteration == max_iter:
+                weight = max(self.tau * float(values.sum()), TINY)
+                residual = max(residual, _off_balls(fitted, excess, shaved / weight))
             if residual <= tol and not whole:
-                D.ravel()[cells] = shaved
+                flat[cells] = shaved
                 if not norm_at_most(D, self.tau * (1 + 10 * tol)):
                     residual, self.guess = 10 * tol, None
             if residual <= tol or iteration == max_iter:
                 break
-            D.ravel()[cells] = -step
+            flat[cells] = excess
             D *= RELAXATION if iteration > self.careful_steps else 1.0
             self.V -= D
-            # Single precision is twice as fast; leave it before its rounding shows.
-            spread = 1 + float(values.max(initial=0)) / self.tau
-            rounding = 3e-7 * spread * (spread if whole else 10)
-            if residual < max(1e-4, rounding) or iteration >= 100:
-                self.V = self.V.astype(float, copy=False)
+            if residual < rounding or iteration >= 100:
+                self.V, y = self.V.astype(float, copy=False), observed
 
         if residual > tol:
             warnings.warn(
@@ -179,14 +187,16 @@ class Solver:
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        left, right = left.astype(float) * self.unit, right.T.astype(float)
-        return self._result(left, right, self.unit * objective, iteration)
+        left = reduce(np.matmul, factors[:-1]).astype(float) * self.unit
+        norm = self.unit * float(values.sum(dtype=float))
+        return self._result(left, factors[-1].astype(float), norm, iteration)
 
-    def _flatten(self, ball: Ball) -> Array:
-        """A ball's places in the flattened ``V``, in order, above their values."""
+    def _flatten(self, ball: Ball) -> tuple[Array, Array]:
+        """A ball's places in the flattened ``V``, in order, and their values."""
         i, j = (ball.j, ball.i) if self.wide else (ball.i, ball.j)
         cells = i * self.n + j
-        return np.array([cells, ball.values])[:, np.argsort(cells)]
+        order = np.argsort(cells)
+        return cells[order], ball.values[order]
 
     def _start(self, cells: Array, observed: Array) -> None:
         """Measure in the observations' spread. With no guess, fill in their mean."""
@@ -207,7 +217,7 @@ class Solver:
         moved_Z, moved_D = _norm(self.V - D - Z_before), _norm(D - D_before)
         if max(moved_Z, moved_D) > 2 * min(moved_Z, moved_D):
             factor = 1.5 if moved_Z > moved_D else 1 / 1.5
-            self.V += (factor - 1) * D
+            self.V = self.V + (factor - 1) * D  # the old V may be a factor of Z
             D *= factor
             self.tau *= factor
 
@@ -222,6 +232,11 @@ def _norm(x: Array) -> float:
     return math.sqrt(np.vdot(x, x))
 
 
-def _may_adapt(iteration: int) -> bool:
-    """Often at first, then rarely, then never, as ADMM's convergence proof requires."""
-    return iteration % (5 if iteration <= 100 else 50) == 0 and iteration <= 1000
+def _off_balls(fitted: Array, excess: Array, gradient: Array) -> float:
+    """The primal residual, or more if removing the ``excess`` would move the objective.
+
+    To first order, it would change by the fraction  gradient' excess.
+    """
+    distance = _norm(excess)
+    primal = distance / min(len(fitted) ** 0.5, _norm(fitted) + distance + TINY)
+    return max(primal, min(4 * abs(float(gradient.dot(excess))), 10 * primal))

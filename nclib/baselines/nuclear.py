@@ -12,6 +12,7 @@ import numpy as np
 
 from nclib import validate
 from nclib.baselines.admm import Ball, Solver, tolerance
+from nclib.baselines.shrinkage import leading
 from nclib.completion import Completion
 from nclib.oracle import Oracle, named
 from nclib.sampling import answered, buy_entries, entries_left
@@ -193,14 +194,13 @@ def _top_singular(
     shape: tuple[int, int], i: Array, j: Array, y: Array, k: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """The leading ``k`` singular triplets of the observations, with zeros elsewhere."""
-    import scipy.sparse.linalg
+    if min(shape) <= max(2 * k, 80) or not y.any():
+        dense = np.zeros(shape)
+        dense[i, j] = y
+        return leading(dense, k)
+    import scipy.sparse.linalg  # NumPy cannot find a few triplets without all the others
 
     sparse = scipy.sparse.csr_array((y, (i, j)), shape=shape)
-    if min(shape) <= max(2 * k, 80) or not y.any():
-        U, sigma, Vt = np.linalg.svd(sparse.toarray(), full_matrices=False)
-    else:
-        U, sigma, Vt = scipy.sparse.linalg.svds(
-            sparse, k, v0=rng.standard_normal(min(shape))
-        )
-    order = np.argsort(-sigma)[:k]
+    U, sigma, Vt = scipy.sparse.linalg.svds(sparse, k, v0=rng.standard_normal(min(shape)))
+    order = np.argsort(-sigma)
     return U[:, order], sigma[order], Vt[order]

@@ -11,6 +11,7 @@ import numpy as np
 from nclib import validate
 from nclib.baselines.admm import Ball, Solver, tolerance
 from nclib.baselines.nuclear import CV_TOL
+from nclib.baselines.shrinkage import leading
 from nclib.completion import Completion
 from nclib.oracle import Oracle, named
 from nclib.sampling import buy_cross
@@ -69,15 +70,15 @@ def solve_cross(
 
     ``misfits`` are the root-mean-square misfits allowed on the columns and on the rows.
 
-    Rotate the unsampled rows so that their part of ``C`` becomes a triangle above zeros,
-    and likewise the unsampled columns. That changes neither the nuclear norm nor the
+    Rotate the unsampled rows so that their part of ``C`` becomes orthogonal rows above
+    zeros, and likewise the unsampled columns. That changes neither the nuclear norm nor the
     constraints. Zeroing the rows and columns whose data are now all zero then keeps a
     point feasible and cannot raise its nuclear norm, so they can be left out.
     """
     (m, d), (s, n) = C.shape, R.shape
-    other_i, other_j = np.setdiff1d(np.arange(m), i), np.setdiff1d(np.arange(n), j)
-    P, below = np.linalg.qr(C[other_i])
-    Q, beside = np.linalg.qr(R[:, other_j].T)
+    other_i, other_j = np.delete(np.arange(m), i), np.delete(np.arange(n), j)
+    P, below = _rotate(C[other_i])
+    Q, beside = _rotate(R[:, other_j].T)
     top = np.hstack([R[:, j], beside.T])
 
     def ball(block: Array, first_row: int, radius: float) -> Ball:
@@ -88,7 +89,7 @@ def solve_cross(
     balls = [ball(below, s, radii[0]), ball(top, 0, radii[1])]
     solver = Solver((s + len(below), top.shape[1]))
     if below.size and beside.size:
-        solver.start_near(*_guess(R[:, j], beside.T, below))
+        solver.start_near(*_guess(R[:, j], beside.T, below, radii))
     small = solver.solve(balls, tol)
 
     rank = len(small.right)
@@ -98,29 +99,42 @@ def solve_cross(
     return Completion(left, right, small.chosen)
 
 
-def _guess(corner: Array, beside: Array, below: Array) -> tuple[Array, Array, float]:
+def _rotate(M: Array) -> tuple[Array, Array]:
+    """``M`` as orthonormal columns times orthogonal rows, as few as its rank allows."""
+    U, sigma, Vt = leading(M)
+    rank = np.count_nonzero(sigma > 1e-12 * sigma[:1])
+    return U[:, :rank], sigma[:rank, None] * Vt[:rank]
+
+
+def _guess(
+    corner: Array, beside: Array, below: Array, radii: Array
+) -> tuple[Array, Array, float]:
     """A completion of ``[[corner, beside], [below, ?]]``, a subgradient, and their scale.
 
     With the polar factors of ``beside`` and ``below`` off its diagonal, the subgradient is
     orthogonal and vanishes on the unknown block. The completion is that matrix times a
     symmetric one, so it is optimal at radius zero if the latter is positive semidefinite,
-    as it is when ``corner`` is small.
+    as it is when ``corner`` is small. Other ``radii`` go to shrinking those two blocks.
     """
-    (right, sigma_beside), (left, sigma_below) = _polar(beside), _polar(below)
-    sigma = np.r_[sigma_beside, sigma_below]
+    sigma = np.r_[np.linalg.norm(below, axis=1), np.linalg.norm(beside, axis=0)]
+    below, left = _shrink_rows(below, radii[0])
+    beside, right = (M.T for M in _shrink_rows(beside.T, radii[1]))
     unknown = left @ corner.T @ right
     return (
         np.block([[corner, beside], [below, unknown]]),
         np.block([[0 * corner, right], [left, 0 * unknown]]),
-        max(np.median(sigma), 1e-3 * sigma.max()),  # exact low rank has a median of zero
+        max(np.median(sigma), 1e-3 * sigma.max()),
     )
 
 
-def _polar(M: Array) -> tuple[Array, Array]:
-    """``M`` with its non-zero singular values set to one, and what they were."""
-    wide = M.shape[0] < M.shape[1]
-    tall = M.T if wide else M
-    squares, Q = np.linalg.eigh(tall.T @ tall)
-    sigma = np.sqrt(np.maximum(squares, 1e-12 * squares[-1] or 1.0))
-    factor = tall @ (Q / sigma) @ Q.T
-    return factor.T if wide else factor, sigma
+def _shrink_rows(M: Array, radius: float) -> tuple[Array, Array]:
+    """The least nuclear norm within ``radius`` of ``M``, and its subgradient there.
+
+    The rows are orthogonal, so their lengths are the singular values, in falling order.
+    Each is lowered by t, stopping at zero, where  sum min(sigma, t)^2 = radius^2.
+    """
+    sigma = np.linalg.norm(M, axis=1)
+    later = np.cumsum(sigma[::-1] ** 2)[::-1] - sigma**2
+    t = np.sqrt(np.max((radius**2 - later) / np.arange(1, len(M) + 1)))
+    subgradient = M / np.maximum(sigma, t)[:, None]
+    return M - t * subgradient, subgradient

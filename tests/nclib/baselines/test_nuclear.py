@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 
 import nclib
 from nclib.baselines.admm import Ball, Solver, tolerance
-from nclib.baselines.nuclear_split import _guess, solve_cross
-from nclib.baselines.shrinkage import shrink
+from nclib.baselines.nuclear_split import _guess, _rotate, solve_cross
+from nclib.baselines.shrinkage import leading, shrink
 from tests.support.cvxpy_reference import min_nuclear_norm_cvxpy
 
 
@@ -153,9 +153,9 @@ def test_repeated_shrinking_settles_on_the_exact_answer():
     U, sigma, Vt = np.linalg.svd(V, full_matrices=False)
     guess = np.linalg.qr(rng.normal(size=(70, 3)))[0]  # too few: it must grow
     for _ in range(8):
-        (left, _, right), guess = shrink(V, 5.0, guess)
+        (left, right), _, guess = shrink(V, 5.0, guess)
     assert 12 < guess.shape[1] < 25
-    assert_allclose(left @ right.T, (U * np.maximum(sigma - 5, 0)) @ Vt, atol=1e-6)
+    assert_allclose(left @ right, (U * np.maximum(sigma - 5, 0)) @ Vt, atol=1e-6)
 
 
 def test_a_direction_that_the_guess_misses_is_noticed():
@@ -169,9 +169,30 @@ def test_a_direction_that_the_guess_misses_is_noticed():
     assert_allclose(solver.solve([ball], 1e-5).to_dense(), right, atol=1e-2)
 
 
-def test_the_guess_at_a_cross_is_optimal_when_the_corner_is_small():
+@pytest.mark.parametrize("radii", [(0, 0), (2, 1)])
+def test_the_guess_at_a_cross_is_optimal_when_the_corner_is_small(radii):
     rng = np.random.default_rng(0)
-    beside, below = 5 * np.eye(3) + rng.normal(size=(3, 3)), 5 * np.eye(4) + 1
-    Z, subgradient, _ = _guess(0.3 * rng.normal(size=(3, 4)), beside, below)
+    beside = _rotate(5 * np.eye(3) + rng.normal(size=(3, 3)))[1].T
+    below = _rotate(5 * np.eye(4) + 1)[1]
+    Z, subgradient, _ = _guess(0.3 * rng.normal(size=(3, 4)), beside, below, radii)
     assert np.linalg.norm(subgradient, 2) == pytest.approx(1)
     assert np.vdot(subgradient, Z) == pytest.approx(nuclear(Z))
+    misfits = np.linalg.norm(Z[3:, :4] - below), np.linalg.norm(Z[:3, 4:] - beside)
+    assert_allclose(misfits, radii, atol=1e-12)
+
+
+def test_with_everything_seen_and_no_misfit_the_data_are_the_answer():
+    values = noisy((9, 15), 3, np.random.default_rng(2))
+    fit = nclib.min_nuclear_norm(values, np.ones((9, 15), bool), 0)
+    assert_allclose(fit.to_dense(), values)
+    assert fit.chosen["nuclear_norm"] == pytest.approx(nuclear(values))
+
+
+@pytest.mark.parametrize("shape", [(30, 8), (8, 30)])
+@pytest.mark.parametrize("mean", [0, 1e3, 1e9])
+def test_a_baseline_does_not_drown_the_small_singular_values(shape, mean):
+    M = noisy(shape, 3, np.random.default_rng(0), mean)
+    U, sigma, Vt = leading(M)
+    assert_allclose(sigma, np.linalg.svd(M, compute_uv=False), rtol=1e-4)
+    assert_allclose(U * sigma @ Vt, M, atol=1e-4)
+    assert_allclose([U.T @ U, Vt @ Vt.T], [np.eye(8)] * 2, atol=1e-4)
