@@ -7,10 +7,13 @@ estimate is  U core V',  where for the entries y at the cells (i, j),
 """
 
 from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from nclib import validate
+from nclib.baselines.shrinkage import leading
 from nclib.completion import Completion
 from nclib.model import affordable
 from nclib.oracle import BudgetError, Oracle, named
@@ -72,7 +75,7 @@ def cur_plus(
     i, j, y = buy_entries(oracle, entries_left(oracle), rng)
     ranks = [k for k in ranks if 2 * k * k <= len(y)] or ranks[:1]
 
-    U, V = _leading(C, ranks[-1]), _leading(R.T, ranks[-1])
+    U, V = _directions(C, ranks[-1]), _directions(R.T, ranks[-1])
     grams, moments = _by_column(U, i, j, y, n)
     moment = moments.T @ V
 
@@ -80,38 +83,42 @@ def cur_plus(
         k = len(core)
         return y - np.einsum("ek,ek->e", (U[:, :k] @ core).take(i, 0), V[:, :k].take(j, 0))
 
-    score, ridge, k, gram = np.inf, 0.0, 0, np.empty(0)
     rounding = np.mean((1e-12 * y) ** 2)  # exact instruments still need a ridge above 0
     noise = model.sigma_e**2 + model.sigma_c**2 + rounding or 1.0
-    for size in ranks:
-        if k and size > 1.5 * k + 2:
+
+    def regression(k: int) -> _Regression:
+        gram = _gram(grams[:, :k, :k], V[:, :k])
+        return _Regression(gram, moment[:k, :k], y, residuals, noise)
+
+    best = regression(ranks[0])
+    for k in ranks[1:]:
+        if k > 1.5 * best.rank + 2:
             break  # well past the best rank so far
-        candidate = _gram(grams[:, :size, :size], V[:, :size])
-        fit = _ridge_by_gcv(candidate, moment[:size, :size], residuals, noise)
-        if fit[0] < 0.985 * score:  # a larger core must earn its place
-            (score, ridge), k, gram = fit, size, candidate
-    core = _solve(gram, moment[:k, :k], ridge)[0]
+        if (candidate := regression(k)).beats(best):
+            best = candidate
+    k, ridge = best.rank, best.tuned[1]
     chosen = {"d": d, "rank": k, "ridge": ridge}
-    return named(oracle, Completion(U[:, :k] @ core, V[:, :k].T, chosen))
+    return named(oracle, Completion(U[:, :k] @ best.core(ridge), V[:, :k].T, chosen))
 
 
-def _leading(C: Array, k: int) -> Array:
+def _directions(C: Array, k: int) -> Array:
     """The top ``k`` left singular vectors, scaled by the roots of their singular values.
 
     With that scaling a matrix's own core is about the identity, so one ridge suits every
     entry of it.
     """
-    _, sigma, Wt = np.linalg.svd(np.linalg.qr(C, mode="r"), full_matrices=False)
-    return C @ (Wt[:k].T / np.sqrt(np.maximum(sigma[:k], EPS * sigma[0] or 1.0)))
+    U, sigma, _ = leading(C, k)
+    return U * np.sqrt(sigma)
 
 
 def _by_column(U: Array, i: Array, j: Array, y: Array, n: int) -> tuple[Array, Array]:
     """The normal equations for regressing each column's bought entries on ``U``."""
     order, k = np.argsort(j), U.shape[1]
+    i, y, ends = i[order], y[order], np.searchsorted(j[order], range(n + 1))
     grams, moments = np.empty((n, k, k)), np.empty((n, k))
-    for column, own in enumerate(np.split(order, np.searchsorted(j[order], range(1, n)))):
-        rows = U[i[own]]
-        grams[column], moments[column] = rows.T @ rows, y[own] @ rows
+    for column, (start, end) in enumerate(pairwise(ends.tolist())):
+        rows = U.take(i[start:end], 0)
+        grams[column], moments[column] = rows.T @ rows, y[start:end] @ rows
     return grams, moments
 
 
@@ -123,57 +130,82 @@ def _gram(column_grams: Array, V: Array) -> Array:
     return gram.transpose(0, 2, 1, 3).reshape(k * k, k * k)
 
 
-def _solve(gram: Array, moment: Array, ridge: float) -> tuple[Array, Array]:
-    """The core for one ridge, and the Cholesky factor of ``gram + ridge I``.
-
-    That factor is accurate however much the directions differ in size.
-    """
-    from scipy.linalg import cho_solve, cholesky
-
-    rounding = 4 * len(gram) * EPS * gram.diagonal()
-    factor = cholesky(gram + np.diag(ridge + rounding), lower=True)
-    return cho_solve((factor, True), moment.ravel()).reshape(moment.shape), factor
-
-
-def _ridge_by_gcv(
-    gram: Array, moment: Array, residuals: Callable[[Array], Array], noise: float
-) -> tuple[float, float]:
-    """The best generalised cross-validation score, and its ridge.
+class _Regression:
+    """The ridge regression for a core of one rank, tuned by generalised cross-validation.
 
     The score is  |residuals|^2 / (their number - trace of the hat matrix)^2,  after Golub,
-    Heath and Wahba (1979). A baseline would drown the small eigenvalues of ``gram``, so
-    each ridge's core x is found from the core x0 of the least ridge, and from
-    M = least (gram + least I)^-1,  whose eigenvalues w are at most 1:
+    Heath and Wahba (1979). Let  gram = Q diag(g) Q',  and let  Q z  be the core for a tiny
+    ridge. The core for any other is  Q (z - s),  with
 
-        (I + t M) x = x0,    where  t = ridge / least - 1;
-        |residuals(x)|^2 = |residuals(x0)|^2 + (x0 - x)' (least x0 + ridge x);
-        trace = sum (1 - w) / (1 + t w).
-
-    One rotation makes M tridiagonal and turns x0 on to the first axis. Every ridge then
-    takes linear time, and no eigenvector is needed.
+        s = z (ridge - tiny) / (g + ridge);
+        |residuals|^2 = those for the tiny ridge + sum s (g s + 2 tiny z);
+        trace = sum g / (g + ridge).
     """
-    from scipy.linalg import eigvalsh_tridiagonal
-    from scipy.linalg.lapack import dpotri, dptsv, dsytrd
 
-    plain = _solve(gram, moment, RIDGES[0] * noise)[0]  # all but least squares
-    unexplained = residuals(plain)
-    ridges = RIDGES[:, None] * (noise + np.mean(unexplained**2))
-    least, size = ridges[0, 0], moment.size
-    core, factor = _solve(gram, moment, least)
-    bordered = np.zeros((size + 1, size + 1), order="F")
-    bordered[1:, 0], bordered[1:, 1:] = core.ravel(), least * dpotri(factor, lower=1)[0]
-    _, diagonal, off, *_ = dsytrd(bordered, lower=1, lwork=64 * size + 64, overwrite_a=1)
-    diagonal, length, off = diagonal[1:], off[0], off[1:]
-    w = np.maximum(eigvalsh_tridiagonal(diagonal, off, lapack_driver="sterf"), 0)
+    def __init__(
+        self,
+        gram: Array,
+        moment: Array,
+        y: Array,
+        residuals: Callable[[Array], Array],
+        noise: float,
+    ):
+        self.gram, self.moment = gram, moment.ravel()
+        self.rank, self.count = len(moment), len(y)
+        self.tiny = RIDGES[0] * noise
+        balanced, scale = self._balanced(self.tiny)
+        self.plain = x = np.linalg.solve(balanced, self.moment / scale) / scale
+        self.squares = y @ y - x @ (2 * self.moment - gram @ x)
+        if self.squares < 1e-5 * (y @ y):  # too many digits have cancelled
+            self.squares = np.sum(residuals(x.reshape(moment.shape)) ** 2)
+        self.ridges = RIDGES[:, None] * (noise + self.squares / len(y))
+        self.rough = self._minimise(gram.diagonal(), x)[0]
+        coupling = max(float(np.vdot(balanced, balanced)) - len(x), 0.0)
+        self.doubt = (coupling + 3 * coupling**0.5) / (2 * len(y))
 
-    # The systems of all the ridges, end to end, are one tridiagonal system.
-    t, x0 = ridges / least - 1, np.r_[length, 0 * off]
-    links = (t * np.r_[off, 0]).ravel()[:-1]
-    x = dptsv((1 + t * diagonal).ravel(), links, np.tile(x0, len(t)))[2].reshape(-1, size)
-    step = (core - plain).ravel()
-    squares = unexplained @ unexplained + step @ gram @ step  # for x0
-    squares += np.vecdot(x0 - x, least * x0 + ridges * x)
-    freedom = len(unexplained) - np.sum((1 - w) / (1 + t * w), axis=1)
-    scores = np.maximum(squares, 0) / np.maximum(freedom, 1e-9) ** 2
-    best = np.argmin(scores)
-    return float(scores[best]), float(ridges[best, 0])
+    def beats(self, other: "_Regression") -> bool:
+        """Whether the score is lower by enough to earn a larger core its place.
+
+        Uniform entries leave ``gram`` nearly diagonal, so taking  Q = I  gives a ``rough``
+        score. Its relative error has stayed below ``doubt`` in trials, so only a close
+        contest needs the true Q.
+        """
+        bar = 0.985 * other.rough
+        if abs(self.rough - bar) > (self.doubt + other.doubt) * bar:
+            return self.rough < bar
+        return self.tuned[0] < 0.985 * other.tuned[0]
+
+    @cached_property
+    def tuned(self) -> tuple[float, float]:
+        """The best score, and its ridge."""
+        least = self.ridges[0, 0]
+        if EPS * self.gram.trace() < 1e-6 * (self.gram.diagonal().min() + least):
+            g, Q = np.linalg.eigh(self.gram)
+        else:  # A baseline would drown the small eigenvalues, which lead in the inverse.
+            balanced, scale = self._balanced(least)
+            inverse = np.linalg.inv(balanced) * np.outer(least / scale, 1 / scale)
+            w, Q = np.linalg.eigh(inverse)
+            g = least / np.maximum(w, EPS * w[-1]) - least
+        return self._minimise(np.maximum(g, 0), self.plain @ Q)
+
+    def core(self, ridge: float) -> Array:
+        """The solution for one ridge."""
+        balanced, scale = self._balanced(ridge)
+        x = np.linalg.solve(balanced, self.moment / scale) / scale
+        return x.reshape(self.rank, self.rank)
+
+    def _balanced(self, ridge: float) -> tuple[Array, Array]:
+        """``gram + ridge I`` scaled to a unit diagonal, so that no direction is drowned."""
+        scale = np.sqrt(self.gram.diagonal() + ridge)
+        balanced = self.gram / scale / scale[:, None]
+        np.fill_diagonal(balanced, 1 + 4 * len(scale) * EPS)  # above its rounding
+        return balanced, scale
+
+    def _minimise(self, g: Array, z: Array) -> tuple[float, float]:
+        """The best score by the formulas above, and its ridge."""
+        inverse = 1 / (g + self.ridges)
+        s = (self.ridges - self.tiny) * inverse * z
+        squares = self.squares + s**2 @ g + s @ (2 * self.tiny * z)
+        scores = squares / np.maximum(self.count - inverse @ g, 1e-9) ** 2
+        best = scores.argmin()
+        return float(scores[best]), float(self.ridges[best, 0])

@@ -34,6 +34,25 @@ def good(method, **options):
 """
 PARTS = {
     "the algorithm": "good(nclib.noisy_cur, d=10), good(nclib.noisy_cur_uniform, d=10)",
+    "the baselines": """
+from nclib.datasets import synthetic
+
+A = synthetic(rng=0)
+for budget, price, noise in (300, 4, 0.25), (720, 16, 1), (2400, 48, 4):
+    model = nclib.TwoCostModel(1, price, 0.1 * noise, 0.22 * noise)
+    d = min(budget // (3 * price), 40)
+    for method, options in [
+        (nclib.nuclear_all, {}),
+        (nclib.nuclear_all, {"misfit": 0}),
+        (nclib.chen, {}),
+        (nclib.nuclear_split, {"d": d}),
+        (nclib.nuclear_split, {"d": d, "slack": (0, 0)}),
+        (nclib.cur_plus, {"d": d}),
+    ]:
+        fit = method(nclib.Oracle(A, model, budget, rng=0), rng=1, **options)
+        assert fit.squared_error(A) < np.sum(A**2)
+assert nclib.min_nuclear_norm(A, A > 5, 1.0).shape == (80, 60)
+""",
     "the plan": "assert 2 < nclib.plan(A.shape, [120, 15], model, 300).d < 50",
     "the Bayesian methods": """
 good(nclib.bayes_cross, d=10), good(nclib.bayes_entries)
@@ -80,7 +99,7 @@ def test_with_every_other_package_blocked(part, tmp_path):
 
 
 def test_the_block_is_real(tmp_path):
-    said = run("good(nclib.nuclear_all)", tmp_path)
+    said = run("import scipy.linalg", tmp_path)
     assert "ModuleNotFoundError: scipy" in said
 
 

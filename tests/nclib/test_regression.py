@@ -145,9 +145,31 @@ def test_the_core_of_cur_plus_is_ridge_regression_on_the_full_design():
     gram, moment = curplus._gram(grams, V), moments.T @ V
     assert_allclose(gram, design.T @ design)
     assert_allclose(moment.ravel(), design.T @ y)
-    score, x = curplus._ridge_by_gcv(gram, moment, lambda X: y - design @ X.ravel(), 0.01)
-    hat = design @ ridge(design, np.eye(40), x)
-    assert score == pytest.approx(np.sum((y - hat @ y) ** 2) / (40 - np.trace(hat)) ** 2)
+    fit = curplus._Regression(gram, moment, y, lambda X: y - design @ X.ravel(), 0.01)
+
+    def gcv(x):
+        hat = design @ ridge(design, np.eye(40), x)
+        return np.sum((y - hat @ y) ** 2) / (40 - np.trace(hat)) ** 2
+
+    score, x = fit.tuned
+    assert score == pytest.approx(gcv(x)) == min(map(gcv, fit.ridges.ravel()))
+    assert_allclose(fit.core(x).ravel(), ridge(design, y, x))
+
+
+@pytest.mark.parametrize("height", [0, 1e8])
+@pytest.mark.parametrize("budget, d", [(300, 12), (900, 30), (2400, 40)])
+def test_rough_scores_choose_the_rank_that_exact_ones_do(budget, d, height, monkeypatch):
+    A = height + nclib.datasets.synthetic(rng=0)
+
+    def choices():
+        oracles = [nclib.Oracle(A, MODEL, budget, rng=seed) for seed in range(8)]
+        return [nclib.cur_plus(oracle, d, rng=1).chosen for oracle in oracles]
+
+    quick = choices()
+    monkeypatch.setattr(
+        curplus._Regression, "beats", lambda a, b: a.tuned[0] < 0.985 * b.tuned[0]
+    )
+    assert quick == choices()
 
 
 def test_a_matrix_given_as_factors_is_never_formed():
