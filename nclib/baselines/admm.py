@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib import validate
-from nclib.baselines.shrinkage import leading, norm_at_most, shrink
+from nclib.baselines.shrinkage import leading, norm_at_most, shrink, top_span
 from nclib.completion import Completion, ConvergenceWarning
 from nclib.validate import Array
 
@@ -208,6 +208,8 @@ class Solver:
         self.V.put(cells, observed / self.unit)
         # Found by trial: a low threshold sooner finds the many directions of a large fit.
         self.tau = (0.6 if self.n <= 300 else 0.35) * (self.m**0.5 + self.n**0.5)
+        if self.n > 300:  # where a first whole decomposition would be dear
+            self.guess = top_span(self.V, 24, rounds=1)
 
     def _balance(self, D: Array, Z_before: Array, D_before: Array) -> None:
         """Rescale ``tau`` and ``D`` if ``Z`` and ``D`` move at very different speeds.

@@ -12,7 +12,7 @@ import numpy as np
 
 from nclib import validate
 from nclib.baselines.admm import Ball, Solver, tolerance
-from nclib.baselines.shrinkage import leading
+from nclib.baselines.shrinkage import leading, top_span
 from nclib.completion import Completion
 from nclib.oracle import Oracle, named
 from nclib.sampling import answered, buy_entries, entries_left
@@ -94,7 +94,7 @@ def chen(
     i, j, y = buy_entries(oracle, first, rng)
 
     k = k or _choose_rank(oracle.shape, i, j, y, rng)
-    U, _, Vt = _top_singular(oracle.shape, i, j, y, k, rng)
+    U, _, Vt = _top_singular(oracle.shape, i, j, y, k)
     weight = m * np.sum(U**2, axis=1)[:, None] + n * np.sum(Vt**2, axis=0) + 1e-9
     # The first to ring of independent exponential clocks: sampling without replacement.
     clock = rng.exponential(size=(m, n)) / weight
@@ -180,7 +180,7 @@ def _choose_rank(
     shape: tuple[int, int], i: Array, j: Array, y: Array, rng: np.random.Generator
 ) -> int:
     held = _fifth(len(y), rng)
-    U, sigma, Vt = _top_singular(shape, i[~held], j[~held], y[~held], min(10, *shape), rng)
+    U, sigma, Vt = _top_singular(shape, i[~held], j[~held], y[~held], min(10, *shape))
     terms = U[i[held]] * sigma * Vt.T[j[held]] * (shape[0] * shape[1] / np.sum(~held))
     errors = np.sum((np.cumsum(terms, axis=1) - y[held, None]) ** 2, axis=0)
     return int(np.argmin(errors)) + 1
@@ -191,16 +191,17 @@ def _fifth(count: int, rng: np.random.Generator) -> Array:
 
 
 def _top_singular(
-    shape: tuple[int, int], i: Array, j: Array, y: Array, k: int, rng: np.random.Generator
+    shape: tuple[int, int], i: Array, j: Array, y: Array, k: int
 ) -> tuple[Array, Array, Array]:
-    """The leading ``k`` singular triplets of the observations, with zeros elsewhere."""
-    if min(shape) <= max(2 * k, 80) or not y.any():
-        dense = np.zeros(shape)
-        dense[i, j] = y
-        return leading(dense, k)
-    import scipy.sparse.linalg  # NumPy cannot find a few triplets without all the others
+    """The leading ``k`` singular triplets of the observations, with zeros elsewhere.
 
-    sparse = scipy.sparse.csr_array((y, (i, j)), shape=shape)
-    U, sigma, Vt = scipy.sparse.linalg.svds(sparse, k, v0=rng.standard_normal(min(shape)))
-    order = np.argsort(-sigma)
-    return U[:, order], sigma[order], Vt[order]
+    For a large matrix they are accurate only where they stand out from the noise.
+    """
+    dense = np.zeros(shape)
+    dense[i, j] = y
+    if min(shape) <= max(10 * k, 300):
+        return leading(dense, k)
+    rough = (dense / (np.abs(y).max() or 1)).astype(np.float32)
+    Q = top_span(rough, k + 10, rounds=6)
+    U, sigma, Vt = leading(dense @ Q, k)
+    return U, sigma, Vt @ Q.T

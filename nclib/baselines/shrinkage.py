@@ -86,6 +86,14 @@ def leading(M: Array, k: int | None = None) -> tuple[Array, Array, Array]:
     return M @ (Vt.T / np.maximum(sigma, EPS * sigma.max(initial=0) or 1.0)), sigma, Vt
 
 
+def top_span(M: Array, width: int, rounds: int) -> Array:
+    """Orthonormal columns near the top right singular vectors, by subspace iteration."""
+    Q = _arbitrary(M.shape[1], 0, width, M.dtype).T
+    for _ in range(rounds):
+        Q = np.linalg.qr(M.T @ np.linalg.qr(M @ Q)[0])[0]
+    return Q
+
+
 def _widen(Qt: Array, count: int) -> Array:
     """Add arbitrary rows orthogonal to ``Qt``: the same ones whenever it is called."""
     k, n = Qt.shape
