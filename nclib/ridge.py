@@ -13,6 +13,7 @@ from nclib.validate import Array
 
 Ridge = str | float | ArrayLike
 EPS = np.finfo(float).eps
+POWERS = np.linspace(1, 0, 200)  # of the least candidate, relative to the greatest
 
 
 def check_ridge(ridge: Ridge) -> Array | None:
@@ -73,7 +74,7 @@ class RidgePath:
         """
         sigma = self.sigma if self.sigma.size else np.ones(1)
         small = 0.01 * min(sigma[-1] ** 2, noise) / sigma[0] ** 2
-        return np.geomspace(np.clip(small, EPS**2, 1e-10), 1.0, 200) * sigma[0] ** 2
+        return min(max(small, EPS**2), 1e-10) ** POWERS * sigma[0] ** 2
 
     def leave_one_out(self, ridges: Array, W_test: Array | None = None) -> Array:
         """For each ridge, the summed squared error of predicting each row from the others.

@@ -126,13 +126,24 @@ def _distinct(
 
 def shrunk_leverage(C: Array) -> Array:
     """Row probabilities: half the normalised leverage scores of ``C``, half uniform."""
-    eigenvalues, V = np.linalg.eigh(C.T @ C)
-    if eigenvalues[0] > 1e-10 * eigenvalues[-1]:
+    m, d = C.shape
+    whiten = _whitening(C.T @ C if d < m else C @ C.T)
+    if whiten is not None and d >= m:
+        return np.full(m, 1 / m)  # the columns span everything
+    if whiten is not None:
         # Much faster than a QR of a tall matrix, and it needs no second copy of it.
-        whiten = V / np.sqrt(eigenvalues)
-        pieces: Iterable[Array] = (C[k : k + 4096] @ whiten for k in range(0, len(C), 4096))
+        pieces: Iterable[Array] = (C[k : k + 4096] @ whiten for k in range(0, m, 4096))
     else:
         U, sigma, _ = np.linalg.svd(C, full_matrices=False)
         pieces = [U[:, sigma >= sigma[0] * max(C.shape) * np.finfo(float).eps]]
     leverage = np.concatenate([np.einsum("ik,ik->i", U, U) for U in pieces])
-    return 0.5 * leverage / leverage.sum() + 0.5 / len(C)
+    return 0.5 * leverage / leverage.sum() + 0.5 / m
+
+
+def _whitening(gram: Array) -> Array | None:
+    """``T`` with  T' gram T = I,  or None if ``gram`` is too near to singular for that."""
+    try:
+        T = np.linalg.inv(np.linalg.cholesky(gram)).T
+    except np.linalg.LinAlgError:
+        return None
+    return T if gram.trace() * np.vdot(T, T) < 1e11 else None  # above the condition number

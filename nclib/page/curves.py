@@ -16,7 +16,7 @@ from scipy.optimize import isotonic_regression
 from nclib.page.plot_style import FEWEST_RUNS, style
 
 # The ticks in each decade, for an axis whose ends differ by more than this factor.
-LOG_TICKS = {500: (1,), 40: (1, 3), 12: (1, 1.5, 2, 3, 5, 7), 3: (1, 1.5, 2, 3, 4, 5, 7)}
+LOG_TICKS = {3000: (1,), 40: (1, 3), 12: (1, 1.5, 2, 3, 5, 7), 3: (1, 1.5, 2, 3, 4, 5, 7)}
 THEIRS: dict[str, Any] = dict(ls="", marker="o", ms=9, mfc="none", mew=1.1, zorder=3)
 OURS: dict[str, Any] = dict(ls="", marker="x", ms=4.5, mew=1.2, zorder=3)
 
@@ -167,7 +167,7 @@ def noise_panels(
 def _program_points(ax: Axes, runs: pd.DataFrame, first: float, last: float) -> None:
     """Their means as rings, and ours as crosses. One with no ``d`` goes anywhere."""
     for label, own in runs.groupby("method"):
-        place = first + (last - first) * (0.22 if label == "NNa" else 0.4)
+        place = first + (last - first) * (0.12 if label == "NNa" else 0.4)
         points = own.fillna({"d": place}).groupby("d")[["their_error", "error"]].mean()
         colour = 0.85 * np.array(to_rgb(style(str(label))["color"]))
         ax.plot(points["their_error"], color=colour, label="_theirs", **THEIRS)
