@@ -56,8 +56,8 @@ def panels_caption(runs: int, program: "pd.DataFrame | None") -> str:
     if program is not None:
         text += (
             " Rings are what the authors' program gives on our matrix, not published "
-            "values. Crosses are our code at its settings, from at least as many runs. Those "
-            "of a method with no $d$ could stand anywhere along its line."
+            "values. Crosses are our code at its settings, from at least as many runs. "
+            "Those of a method with no $d$ could stand anywhere along its line."
         )
     return text
 
