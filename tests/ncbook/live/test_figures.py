@@ -39,7 +39,7 @@ def test_the_sliders_follow_an_edit_to_the_parameters(reader):
     assert re.search("budget=50 buys no row.*at least 76", reader.shown(FIGURE))
 
 
-@pytest.mark.parametrize("figure, chapter", enumerate(["10", "11", "12", "13"], 1))
+@pytest.mark.parametrize("figure, chapter", [(1, 10), (2, 11), (3, 12), (4, 13)])
 def test_each_figure_links_to_its_svg_and_its_runs(site, figure, chapter):
     (path,) = site.glob(f"notebooks/{chapter}_*.html")
     links = re.findall(
