@@ -1,6 +1,6 @@
 """The matrices, prices, noise levels and budgets of the paper's experiments, or others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,10 @@ class Setting:
         object.__setattr__(self, "matrix", matrix)
         validate.number("budget", self.budget, positive=True)
         validate.integer("rank", self.rank, 0, min(self.matrix.shape) - 1)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Less what it only remembers, so that using a setting does not change it."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def singular_values(self) -> Array:

@@ -460,4 +460,5 @@ def test_the_real_book(reader, site):
         for thing in page["/Resources"].get("/XObject", {}).values()
         if thing.get_object()["/Subtype"] == "/Form"
     ]
-    assert len(drawn) >= html.count('<figure class="nc-figure')
+    sliding = html.count('"id":"live-figure"')  # for the screen only
+    assert len(drawn) >= html.count('<figure class="nc-figure') - sliding

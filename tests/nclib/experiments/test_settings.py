@@ -1,5 +1,7 @@
 """A figure's settings, with a reader's numbers or matrix."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -60,3 +62,10 @@ def test_figure_1_keeps_its_shares_and_drops_what_buys_no_cross():
     assert budgets(column_cost=300) == budgets()[2:]
     with pytest.raises(ValueError, match="^column_cost=900"):
         budgets(column_cost=900)
+
+
+def test_using_a_setting_does_not_change_it():
+    setting = paper_setting("synthetic", "low")
+    before = pickle.dumps(setting)  # which is how the page notices a change
+    assert setting.baseline == pickle.loads(before).baseline
+    assert pickle.dumps(setting) == before
