@@ -16,7 +16,7 @@ from nclib.baselines.nuclear_split import SLACKS
 from nclib.completion import Completion
 from nclib.experiments.adapter import Adapted, Method, adapt
 from nclib.experiments.cache import cached_runs
-from nclib.experiments.grids import MOST_STEPS, next_d, own_grid
+from nclib.experiments.grids import MOST_STEPS, far_d, next_d, own_grid
 from nclib.experiments.settings import Setting
 from nclib.experiments.sweeps import at_best_d, sweep
 from nclib.model import TwoCostModel
@@ -67,9 +67,10 @@ def compare(
     """The runs of every method over ``d``, and each method's runs at its best ``d``.
 
     Every method with a ``d`` is searched alike. It skips the values that it refuses, and
-    while its best is at an edge, its grid grows as far as it can go. As in :func:`best_d`,
-    the runs that choose ``d`` are not the ones reported. Each method has ``trials`` runs
-    at each point, unless ``form_trials`` gives the two forms of NoisyCUR another number.
+    while its best is at an edge, its grid grows as far as it can go. One that can go far
+    beyond the grid is tried there too. As in :func:`best_d`, the runs that choose ``d`` are
+    not the ones reported. Each method has ``trials`` runs at each point, unless
+    ``form_trials`` gives the two forms of NoisyCUR another number.
     """
     grid = [validate.integer("d", k, 0) for k in d]
     validate.integer("trials", trials, 1)
@@ -81,7 +82,7 @@ def compare(
     for label, method in methods.items():
         count = form_trials or trials if label in FORMS else trials
         if label in grids:
-            runs = _search(setting, adapted[label], grids[label], count, seed)
+            runs = _search(setting, adapted[label], grids[label], count, seed, far=True)
             chosen = at_best_d(methods, runs)
         else:
             chosen = {label: method}
@@ -94,7 +95,7 @@ def compare(
 
 
 def _search(
-    setting: Setting, method: Adapted, grid: list[int], trials: int, seed: int
+    setting: Setting, method: Adapted, grid: list[int], trials: int, seed: int, *, far: bool
 ) -> pd.DataFrame:
     """A method's runs over the grid, and beyond any edge at which it does best."""
     run = partial(sweep, setting, {method.label: method.method}, trials=trials, seed=seed)
@@ -102,6 +103,8 @@ def _search(
     for _ in range(MOST_STEPS):
         means = runs.groupby("d")["error"].mean().to_dict()
         further = next_d(setting, method, grid, means)
+        if further is None and far:
+            further = far_d(setting, method, grid, max(means))
         if further is None:
             break
         try:
@@ -133,7 +136,7 @@ def at_high_budget(setting: Setting, *, trials: int, seed: int = 0) -> pd.DataFr
     run = partial(sweep, rich, seed=seed)
     fifth, fresh = math.ceil(trials / 5), range(trials, 2 * trials)
     searched = [
-        _search(rich, method, grid, min(trials, max(2, fifth)), seed)
+        _search(rich, method, grid, min(trials, max(2, fifth)), seed, far=False)
         for method in adapt(methods, grid=True).values()
     ]
     tables = [

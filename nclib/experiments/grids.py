@@ -90,6 +90,16 @@ def next_d(
     return None
 
 
+def far_d(setting: Setting, method: Adapted, grid: Sequence[int], tried: int) -> int | None:
+    """A ``d`` far beyond the grid, if the method can go there and has ``tried`` only near.
+
+    The grid ends where a cross's columns do. A method that goes on may have a second and
+    deeper valley, as CUR+ has on a narrow matrix.
+    """
+    far = [round(max(grid) * multiple) for multiple in (2, 1.75, 1.5)]
+    return next((d for d in far if tried < far[-1] and accepts(setting, method, d)), None)
+
+
 def accepts(setting: Setting, method: Adapted, d: int) -> bool:
     """Whether a method gets as far as its first purchase. This costs almost nothing."""
     try:

@@ -13,6 +13,7 @@ def below(ours: Array, theirs: Array) -> str:
         return "too few runs"
     gap = np.mean(theirs) - np.mean(ours)
     margin = 2 * np.sqrt(sum(np.var(x, ddof=1) / len(x) for x in (ours, theirs)))
+    margin += 1e-12  # or rounding would decide between two exact methods
     return "holds" if gap > margin else "fails" if gap < -margin else "too few runs"
 
 
@@ -23,6 +24,8 @@ def beats(ours: Array, rivals: list[Array]) -> str:
 
 def v_shape(errors: Mapping[int, Array], d: int) -> tuple[str, int]:
     """Are the errors at the best d below those at both ends of the range?"""
+    if len(errors) < 3:
+        return "not checked", d
     ends = min(errors), max(errors)
     if d in ends:  # a V has its bottom inside, so try the best d there
         inside = [k for k in errors if k not in ends]

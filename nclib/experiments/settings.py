@@ -214,8 +214,8 @@ def figure_1_budgets(setting: Setting) -> list[float]:
     enough = [B for B in budgets if model.max_columns(A.shape, B) >= 2]
     if len(enough) < 2:
         raise ValueError(
-            f"column_cost={model.column_cost:g}, on a matrix of {len(A)} rows: a budget of "
-            f"{budgets[-2]:g}, a third of the price of all entries, must buy two columns "
-            "and a row"
+            f"column_cost={model.column_cost:g} with entry_cost={model.entry_cost:g}: on a "
+            f"matrix of {len(A)} rows, {budgets[-2]:g} (a third of the price of all "
+            "entries) must buy two columns and a row"
         )
     return enough

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from nclib.experiments.adapter import Adapted, Method, adapt, seeded_run
-from nclib.experiments.grids import MOST_STEPS, d_grid, next_d, own_grid
+from nclib.experiments.grids import MOST_STEPS, d_grid, far_d, next_d, own_grid
 from nclib.experiments.settings import Setting
 
 Curve = dict  # from a point to its list of errors
@@ -81,7 +81,10 @@ def _fill(
             del curve[further]  # it found out only while buying that it cannot go so far
             return
         means = {d: float(np.mean(errors)) for d, errors in curve.items()}
-        if None in curve or (further := next_d(setting, method, grid, means)) is None:
+        if None in curve:
+            return
+        further = next_d(setting, method, grid, means)
+        if (further := further or far_d(setting, method, grid, max(means))) is None:
             return
         curve[further] = []
     del curve[further]

@@ -19,7 +19,7 @@ from nclib.page.outputs import (
 from nclib.page.plot_style import PALETTE, setup, style
 from nclib.page.running import running_panels, runs_so_far, sliders_around
 from nclib.page.verdicts import verdict
-from nclib.page.wording import number, panels_caption, prices, standing
+from nclib.page.wording import means_of, number, panels_caption, prices, standing
 
 __all__ = [
     "PALETTE",
@@ -31,6 +31,7 @@ __all__ = [
     "judge_experiment",
     "label_curves",
     "league_table",
+    "means_of",
     "noise_panels",
     "number",
     "offer_files",

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.optimize import isotonic_regression
 
-from nclib.page.plot_style import FEWEST_RUNS, style
+from nclib.page.plot_style import EXACT, FEWEST_RUNS, style
 
 # The ticks in each decade, for an axis whose ends differ by more than this factor.
 LOG_TICKS = {3000: (1,), 40: (1, 3), 12: (1, 1.5, 2, 3, 5, 7), 3: (1, 1.5, 2, 3, 4, 5, 7)}
@@ -31,6 +31,8 @@ def error_curves(
     point with fewer than five runs has no band.
     """
     means: list[float] = []
+    if scale == "log":
+        runs = runs.assign(error=runs["error"].clip(lower=EXACT))
     ends = (runs[x].min(), runs[x].max()) if runs[x].notna().any() else ax.get_xlim()
     for label, own in runs.groupby("method", sort=False):
         look = style(str(label))
@@ -193,11 +195,21 @@ def league_table(best: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     )
 
 
+def budget_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """By budget and method: the mean error with two standard errors, and any ``d``."""
+    cells: dict[Any, dict[Any, str]] = {}
+    for (budget, label), own in runs.groupby(["budget", "method"], sort=False):
+        d = f" ({own['d'].max():.0f})" if own["d"].notna().any() else ""
+        error = _within(own["error"].mean(), 2 * own["error"].sem())
+        cells.setdefault(f"{label} (d)" if d else label, {})[budget] = error + d
+    return pd.DataFrame(cells).rename_axis("budget")
+
+
 def _within(mean: float, margin: float) -> str:
     """A mean and its margin, to the place that the margin calls for, up to four figures."""
     if not margin >= 0:
         return f"{mean:.3g}"
-    if not 1e-3 < mean < 1e6:
+    if not 1e-3 < mean < 1e4:
         return f"{mean:.3g} ± {margin:.1g}"
     places = max(0, -int(np.floor(np.log10(max(margin / 3, mean / 1000)))))
     return f"{mean:.{places}f} ± {margin:.{places}f}"

@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from nclib import storage
-from nclib.page.curves import league_table
+from nclib.page.curves import budget_table, league_table
 from nclib.page.outputs import cells_as_text, emit
 
 LINKED = {
@@ -40,19 +40,18 @@ def offer_files(
     best: Mapping[str, pd.DataFrame] | None = None,
     program: pd.DataFrame | None = None,
     *,
-    table: pd.DataFrame | None = None,
     out: Path | None = None,
 ) -> None:
     """Link to a figure's SVG and its runs' CSV. In ``out``, add a PDF and a LaTeX table.
 
-    Give one table of ``runs`` and the ``table`` that sums it up; or else ``runs`` and
-    ``best`` by noise level, as from :func:`~nclib.experiments.compare`, and any runs beside
-    the ``program``. The CSV then says in ``part`` which of those three a run belongs to.
+    Give Figure 1's ``runs``; or else ``runs`` and ``best`` by noise level, as from
+    :func:`~nclib.experiments.compare`, and any runs beside the ``program``. The CSV then
+    says in ``part`` which of those three a run belongs to.
     """
+    table = budget_table(runs) if best is None else league_table(best)
     if best is not None:
         parts = {"curve": _with_noise(runs), "table": _with_noise(best), "program": program}
         runs = pd.concat([x.assign(part=k) for k, x in parts.items() if x is not None])
-        table = league_table(best)
     files = {"svg": _drawn(fig, "svg", Date=None), "csv": _csv(runs)}
     links = [
         f'<a download="{name}.{kind}" href="data:{mime};base64,'

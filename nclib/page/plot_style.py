@@ -6,6 +6,7 @@ from typing import Any
 from nclib.page.tracebacks import shorten_refusals
 
 FEWEST_RUNS = 5  # with fewer, a standard deviation is itself too uncertain to draw
+EXACT = 1e-9  # where a logarithmic axis draws any smaller error ratio
 # Seaborn's "colorblind".
 PALETTE = [
     *("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"),

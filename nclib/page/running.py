@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nclib.experiments.settings import Setting
-from nclib.page.plot_style import style
+from nclib.page.plot_style import EXACT, style
 
 # Student's t for a 95% interval, by the number of runs. With fewer there is no band.
 STUDENT = {3: 4.30, 4: 3.18, 5: 2.78, 6: 2.57, 7: 2.45, 8: 2.36, 10: 2.26, 15: 2.14}
@@ -37,6 +37,7 @@ def running_panels(errors: Curves, xlabel: str) -> Any:
         x, mean, margin = np.reshape(
             [(x, *_interval(runs)) for x, runs in points], (-1, 3)
         ).T
+        mean = np.maximum(mean, EXACT)
         look = style("Uniform variant" if label == "nCUR" else label)
         for ax in axes[:1] if label == "NNs" else axes:
             heights[ax].extend(mean)
@@ -51,7 +52,8 @@ def running_panels(errors: Curves, xlabel: str) -> Any:
         ax.set_ylim(min(heights[ax], default=1) / 1.6, max(heights[ax], default=1) * 1.6)
         ax.yaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
-    axes[1].yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
+    if max(heights[axes[1]], default=1) < 100 * min(heights[axes[1]], default=1):
+        axes[1].yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
     axes[0].set_ylabel("error ratio")
     fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return fig

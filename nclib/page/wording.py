@@ -1,11 +1,12 @@
 """Sentences about an experiment that hold whatever its parameters are."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from nclib.experiments.rules import below
 from nclib.experiments.settings import Setting
-from nclib.page.outputs import count, escape
+from nclib.page.outputs import escape
 from nclib.page.plot_style import FEWEST_RUNS
 
 if TYPE_CHECKING:
@@ -49,10 +50,15 @@ def prices(settings: Mapping[str, Setting], *, budget: bool = True) -> str:
     return f"{text}The standard deviations of the noise are {'; '.join(noises)}."
 
 
+def means_of(runs: int) -> str:
+    """What a curve of :func:`error_curves` shows, whose band needs five runs."""
+    bands = ", with two standard errors" if runs >= FEWEST_RUNS else ""
+    return f"Means of {runs:,} runs{bands}." if runs > 1 else "One run at each point."
+
+
 def panels_caption(runs: int, program: "pd.DataFrame | None") -> str:
     """What the marks of :func:`noise_panels` mean."""
-    bands = ", with two standard errors" if runs >= FEWEST_RUNS else ""
-    text = f"Means of {count(runs, 'run')}{bands}. NNa and Chen have no $d$."
+    text = f"{means_of(runs)} NNa and Chen have no $d$."
     if program is not None:
         text += (
             " Rings are what the authors' program gives on our matrix, not published "
@@ -69,8 +75,9 @@ def standing(best: Mapping[str, "pd.DataFrame"]) -> str:
         errors = {str(k): own.to_numpy() for k, own in runs.groupby("method")["error"]}
         order = sorted(errors, key=lambda label: errors[label].mean())
         first, *others = (f"{escape(k)} ({number(errors[k].mean(), 3)})" for k in order)
-        close = [k for k in order[1:] if below(errors[order[0]], errors[k]) != "holds"]
-        doubt = " or ".join(map(escape, close))
+        level_with = (below(errors[order[0]], errors[k]) != "holds" for k in order[1:])
+        close = order[1 : 1 + len(list(takewhile(bool, level_with)))]
+        doubt = " or ".join(map(escape, close)) if len(close) < len(others) else "the rest"
         lines.append(
             f"- At {PLACES.get(level, level)}, the least error ratio belongs to {first}. "
             f"Then come {', '.join(others)}."

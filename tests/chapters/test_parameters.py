@@ -92,3 +92,15 @@ def test_the_real_data_at_other_prices(run, monkeypatch, number, data):
     monkeypatch.setitem(settings._REAL, data, (lambda: A, None, None, None))
     text, names = run(number, budget=200, column_cost=5, sigma_e=0.3)
     assert "budget is 200" in text and names["grid"][-1] == 20 and len(names["best"]) == 1
+
+
+def test_exact_methods_tie_and_are_drawn(run, tmp_path):
+    np.savetxt(tmp_path / "a.txt", nclib.datasets.synthetic(shape=(12, 10), rank=2, rng=0))
+    text, _ = run("11", path=tmp_path / "a.txt", sigma_e=0, sigma_c=0, budget=150)
+    assert re.search("Beats CUR. +too few runs +too few runs", text)
+    assert "Means of 2 runs." in text  # with no claim of a band
+
+
+def test_a_readers_method_cannot_take_a_baselines_label(run, table):
+    with pytest.raises(TypeError, match="multiple values .* 'CUR\\+'"):
+        run("11", {"CUR+": row_means}, path=table)

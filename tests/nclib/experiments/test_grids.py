@@ -62,7 +62,14 @@ def test_the_grid_grows_to_any_methods_best_d(label, bottom):
     curves, best = compare(TINY, {label: valley(bottom)}, d=[18, 20, 22], trials=2, seed=1)
     assert best["d"].iloc[0] == pytest.approx(bottom, rel=0.15)
     assert set(curves.groupby("d").size()) == {2} and list(best["trial"]) == [2, 3]
-    assert (curves["d"].nunique() == 3) == (bottom == 20)
+    assert (curves["d"].nunique() == 4) == (bottom == 20)
+
+
+def test_a_deeper_valley_far_beyond_the_grid_is_found():
+    def two(oracle, d):
+        return np.eye(3) + min(1 + abs(d - 20), abs(np.log(d / 55)) + 9 * (d < 40))
+
+    assert compare(TINY, {"Mine": two}, d=[18, 20, 22], trials=1)[1]["d"].iloc[0] == 53
 
 
 def test_one_unlucky_step_does_not_end_the_search():

@@ -98,7 +98,7 @@ def points(runs):
 def test_an_open_d_is_swept_and_the_best_is_found(label):
     given = dict(setting=SETTING, methods={label: OPEN[label]}, trials=2)
     curves, best = compare(**given, d=iter(GRID))
-    for runs in (sweep(**given, d=np.array(GRID)), curves):
+    for runs in (sweep(**given, d=np.array(GRID)), curves.query("d <= 4")):
         assert points(runs) == [(d, error(d)) for d in GRID] and len(runs) == 6
     for runs in (best_d(**given, d=iter(GRID)), best):
         assert points(runs) == [(2, error(2))]

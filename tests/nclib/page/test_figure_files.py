@@ -16,6 +16,7 @@ import nclib
 from nclib import page
 from nclib.experiments import compare, figure_settings
 from nclib.page import figure_files
+from nclib.page.curves import budget_table
 
 LABEL = r"=50% & {more}_#1 ~^\ <b> $x$"
 
@@ -60,6 +61,17 @@ def test_the_table_is_typeset_with_its_labels_as_text(offered):
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
     text = PdfReader(folder / "paper.pdf").pages[0].extract_text()
     assert "=50%&{more}" in text.replace(" ", "") and "$x$" in text and "±" in text
+
+
+def test_figure_1s_table_has_margins_and_the_best_d():
+    rows = [
+        ("A", 7, 400, 1.0),
+        ("A", 7, 400, 1.2),
+        ("B", np.nan, 400, 3),
+        ("B", np.nan, 400, 5),
+    ]
+    table = budget_table(pd.DataFrame(rows, columns=["method", "d", "budget", "error"]))
+    assert table.loc[400].to_dict() == {"A (d)": "1.10 ± 0.20 (7)", "B": "4.0 ± 2.0"}
 
 
 def test_a_folder_that_cannot_be_made_is_named(tmp_path):
