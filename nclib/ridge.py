@@ -13,6 +13,7 @@ from nclib.validate import Array
 
 Ridge = str | float | ArrayLike
 EPS = np.finfo(float).eps
+DEAR = 1_000_000  # multiplications to score one candidate
 POWERS = np.linspace(1, 0, 200)  # of the least candidate, relative to the greatest
 
 
@@ -44,7 +45,11 @@ def regress(
     With a single row there is nothing to compare, and the ridge nearest ``noise`` is taken.
     """
     path = RidgePath(W, Y)
-    ridges = path.grid(noise) if ridges is None else ridges
+    if ridges is None:
+        ridges = path.grid(noise)
+        if len(W) * len(path.sigma) ** 2 > DEAR:  # every eighth first, then the nearest
+            k = 8 * int(np.argmin(path.leave_one_out(ridges[::8], W_test)))
+            ridges = ridges[max(0, k - 7) : k + 8]
     if len(ridges) == 1 or len(W) == 1:
         scores = np.abs(ridges - noise)
     else:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import nclib
 from nclib.baselines import curplus
-from nclib.ridge import RidgePath
+from nclib.ridge import RidgePath, regress
 from nclib.sampling import patched, shrunk_leverage
 
 MODEL = nclib.TwoCostModel(1, 4, 0.1, 0.4)
@@ -181,3 +181,22 @@ def test_a_matrix_given_as_factors_is_never_formed():
     tracemalloc.stop()
     assert peak < 8 * 20_000 * 5000 / 20
     assert error < 0.05 * 3 * 20_000 * 5000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_regression_finds_the_ridge_of_a_full_search(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(150, 6)) @ rng.normal(size=(6, 140))
+    W, Y = np.split(A + 10.0 ** (seed - 2) * rng.normal(size=A.shape), [100], axis=1)
+    every = RidgePath(W, Y).grid(noise=1)
+    assert regress(W, Y, None, 1)[1] == regress(W, Y, every, 1)[1]
+
+
+@pytest.mark.parametrize(
+    "shape, rank", [((9, 9), 9), ((9, 14), 9), ((9, 14), 3), ((14, 9), 9)]
+)
+def test_leverage_of_any_shape_is_that_of_the_projection(shape, rank):
+    rng = np.random.default_rng(0)
+    C = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
+    scores = np.diag(C @ np.linalg.pinv(C, rtol=1e-10))
+    assert_allclose(shrunk_leverage(C), scores / rank / 2 + 0.5 / len(C), rtol=1e-6)
