@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import (
     bayes,
     builds,
+    figures,
     filling,
     instruments,
     laboratory,
@@ -38,6 +39,7 @@ BENCHMARKS = {
     "live": live.running,
     "weight": live.weight,
     "sliders": live.figures,
+    "figures": figures.own_matrix,
     "build": builds.default,
     "paper": builds.paper,
 }

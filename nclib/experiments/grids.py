@@ -34,10 +34,8 @@ def d_grid(setting: Setting, points: int = 7) -> list[int]:
     validate.integer("points", points, 1)
     model, budget, shape = setting.model, setting.budget, setting.matrix.shape
     split_budget(Oracle(setting.matrix, model, budget), 1, distinct=True)  # or say why not
-    most, row_cost = (
-        min(shape[1], model.max_columns(shape, budget)),
-        shape[1] * model.entry_cost,
-    )
+    most = min(shape[1], model.max_columns(shape, budget))
+    row_cost = shape[1] * model.entry_cost
     even = {int(np.ceil(most * k / points)) for k in range(1, points + 1)}
     rows = {model.rows_left(shape, budget, d) for d in even}
     thrifty = {min(most, affordable(budget, model.column_cost, s * row_cost)) for s in rows}
@@ -102,12 +100,9 @@ def far_d(setting: Setting, method: Adapted, grid: Sequence[int], tried: int) ->
 
 def accepts(setting: Setting, method: Adapted, d: int) -> bool:
     """Whether a method gets as far as its first purchase. This costs almost nothing."""
+    oracle = _Doorstep(setting.matrix, setting.model, setting.budget)
     try:
-        method(
-            _Doorstep(setting.matrix, setting.model, setting.budget),
-            d,
-            rng=np.random.default_rng(0),
-        )
+        method(oracle, d, rng=np.random.default_rng(0))
     except _Buying:
         return True
     except ValueError:
