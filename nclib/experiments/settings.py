@@ -174,6 +174,9 @@ def figure_settings(
         }
     if not given and rank is None:
         return usual
+    if rank is not None:
+        setting, *_ = usual.values()
+        validate.integer("rank", rank, 0, _highest_inexact_rank(setting.matrix))
     prices = {name: value for name, value in given.items() if name != "budget"}
     return {
         level: replace(
@@ -198,10 +201,14 @@ def _own_setting(A: Array, given: dict[str, float]) -> Setting:
     column_cost = given.get("column_cost", m * entry_cost / 5)
     model = TwoCostModel(entry_cost, column_cost, A.std() / 20, A.std() / 5)
     budget = max(0.15 * m * n * entry_cost, 4 * (column_cost + n * entry_cost))
-    # What the best approximations of rank 0, 1, 2, ... miss. Less than this is rounding.
-    missed = np.cumsum(np.linalg.svdvals(A)[::-1] ** 2)[::-1]
-    rank = int(np.count_nonzero(missed[:4] > 1e-10 * missed[0])) - 1
-    return Setting("Your matrix", A, model, budget, rank)
+    return Setting("Your matrix", A, model, budget, min(3, _highest_inexact_rank(A)))
+
+
+def _highest_inexact_rank(A: Array) -> int:
+    """The last rank whose best approximation misses more than rounding does."""
+    missed = np.cumsum(np.linalg.svdvals(A)[::-1] ** 2)[::-1]  # at rank 0, 1, 2, ...
+    rounding = max(1e-10 * A.size * A.var(), 1e-24 * missed[0])  # in a file, or in the SVD
+    return int(np.count_nonzero(missed > rounding)) - 1
 
 
 def figure_1_budgets(setting: Setting) -> list[float]:

@@ -154,10 +154,10 @@ def test_figures_and_verdicts_follow_an_edit_or_say_that_they_do_not(reader):
     assert "repaired: holds." in verdicts.inner_text()
     assert reader.tab.locator("#def-smallest_singular_value").count() == 1
 
-    reader.open("10").change("cell-004", '"low"', '"high"')
+    reader.open("10").change("cell-004", "whole / 2", "whole / 3")
     expect(reader.cell("cell-006")).to_contain_text("recomputed only in its notebook")
     _, content = reader.download(reader.cell("cell-006").get_by_text("its notebook"))
-    assert b'paper_setting(\\"synthetic\\", \\"high\\", seed)' in content
+    assert b"[whole / 3, whole]" in content
 
 
 def test_sliders_stand_over_static_figures_until_one_is_moved(reader):

@@ -22,10 +22,8 @@ def test_what_is_not_given_is_as_in_the_paper():
 @pytest.mark.parametrize("rank", [1, 2, 3, 9])
 def test_the_defaults_suit_any_matrix(shape, rank):
     rng = np.random.default_rng(0)
-    A = (1e3 * rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))).round(
-        4
-    )
-    (setting,) = figure_settings(A, entry_cost=0.5).values()
+    A = 1e3 * rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
+    (setting,) = figure_settings(A.round(4), entry_cost=0.5).values()
     assert setting.rank == min(4, rank, *shape) - 1 and setting.baseline > 1e-9 * A.size
     assert setting.model.column_cost == shape[0] / 10 and len(d_grid(setting)) >= 2
 
@@ -45,6 +43,17 @@ def test_a_bad_value_gets_one_line_that_names_it(bad):
     ((name, value),) = bad.items()
     with pytest.raises(ValueError, match=rf"^{name}={value!r}: [^\n]*$"):
         figure_settings("synthetic", **bad)
+
+
+@pytest.mark.parametrize("level", [0, 1e7])
+def test_the_ranks_on_offer_are_those_that_leave_an_error(level):
+    rng = np.random.default_rng(0)
+    A = level + rng.normal(size=(30, 5)) @ rng.normal(size=(5, 20))
+    last = 5 if level else 4
+    assert figure_settings(A)["given"].rank == 3
+    assert figure_settings(A, rank=last)["given"].baseline > 1
+    with pytest.raises(ValueError, match=f"^rank={last + 1}: .* from 0 to {last}$"):
+        figure_settings(A, rank=last + 1)
 
 
 @pytest.mark.parametrize("A", [np.ones((4, 4)), [[1.0, 2, 3]]])
