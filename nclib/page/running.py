@@ -42,9 +42,7 @@ def running_panels(errors: Curves, xlabel: str) -> Any:
         for ax in axes[:1] if label == "NNs" else axes:
             heights[ax].extend(mean)
             ax.plot(x, mean, label=label, **look)
-            lower = np.maximum(
-                mean - margin, mean / 1e6
-            )  # below the frame, which has no zero
+            lower = np.maximum(mean - margin, mean / 1e6)  # a log axis has no zero
             ax.fill_between(x, lower, mean + margin, color=look["color"], alpha=0.12, lw=0)
     for ax, title in zip(axes, ["all the methods", "without NNs"]):
         room = 0.04 * (np.ptp(ends) or 1)

@@ -78,6 +78,15 @@ function path(mark, points, marked = points) {
   return group;
 }
 
+// Every tick, or every second, third, ..., so that no two labels touch.
+function thinned(ticks, width) {
+  const touch = ([x, a], [next, b]) => Math.abs(next - x) * width < (widthOf(a) + widthOf(b)) / 2 + 5;
+  for (let every = 1; ; every++) {
+    const kept = ticks.filter((_, k) => k % every === 0);
+    if (!kept.slice(1).some((tick, k) => touch(kept[k], tick))) return kept;
+  }
+}
+
 function panel(spec, left, top, width, height) {
   const group = svg("g", { transform: `translate(${left} ${top})` });
   const inside = svg("svg", { width, height }, svg("rect", { width, height, fill: spec.ground }));
@@ -87,10 +96,8 @@ function panel(spec, left, top, width, height) {
     const grid = [...spec.xticks.map(([x]) => `M${across(x)} 0v${height}`), ...spec.yticks.map(([y]) => `M0 ${down(y)}h${width}`)];
     inside.append(svg("path", { d: grid.join(""), stroke: "#e6e6e6" }));
     group.append(svg("path", { d: `M0 0v${height}h${width}`, stroke: "#ccc", fill: "none" }));
-    // Labels that would touch are thinned out.
-    const every = Math.ceil(((widest(spec.xticks) + 5) * (spec.xticks.length - 1)) / width) || 1;
-    for (const [k, [x, label]] of spec.xticks.entries()) {
-      if (k % every === 0) group.append(words(label, across(x), height + 4 + (lines(label).length * LINE) / 2));
+    for (const [x, label] of thinned(spec.xticks, width)) {
+      group.append(words(label, across(x), height + 4 + (lines(label).length * LINE) / 2));
     }
     for (const [y, label] of spec.yticks) {
       group.append(words(label, -6, down(y), { anchor: "end" }), svg("path", { d: `M-4 ${down(y)}h4`, stroke: "#666" }));

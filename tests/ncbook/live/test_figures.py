@@ -8,6 +8,14 @@ from tests.support.browsers import expect
 
 pytestmark = pytest.mark.built
 FIGURE = "live-figure"
+# The gaps between numbers that stand side by side, in pixels.
+GAPS = """(frame) => {
+  const boxes = [...frame.querySelectorAll('text')]
+    .filter((text) => /^[0-9,]+$/.test(text.textContent))
+    .map((text) => text.getBoundingClientRect());
+  return boxes.flatMap((a) =>
+    boxes.filter((b) => b.top === a.top && b.left > a.left).map((b) => b.left - a.right));
+}"""
 
 
 def test_a_new_move_replaces_a_run_that_is_filling_in(reader):
@@ -23,6 +31,7 @@ def test_a_new_move_replaces_a_run_that_is_filling_in(reader):
     assert {"nCUR", "CUR+", "NNa", "Chen", "NNs"} <= {
         *frame.locator("text").all_text_contents()
     }
+    assert min(frame.evaluate(GAPS)) > 4
     assert not reader.problems
 
 
