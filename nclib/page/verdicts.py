@@ -1,7 +1,8 @@
 """A verdict on one of the paper's claims: a box on the page and a row of the scoreboard."""
 
+import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from typing import Any
 
@@ -26,6 +27,7 @@ def verdict(
     result: str,
     evidence: str,
     slack: str | None = None,
+    catches: float | Mapping[str, float] | None = None,
     comment: str = "",
     expected: str | None = None,
     case: str | None = None,
@@ -44,6 +46,10 @@ def verdict(
     evidence, slack
         What was measured, and how far that is from the bound, as plain text. A sentence
         whose number is ``nan``, because no trial was counted, is left out.
+    catches
+        How much the trials could catch, from :func:`nclib.theory.catches`. A verdict on
+        several bounds gives each one's by name, and records the largest. It is left out
+        if the verdict is "fails" or "not checked".
     comment
         A conclusion that follows the evidence, unless the verdict is an unexpected one.
     expected
@@ -69,10 +75,14 @@ def verdict(
             "too few did for the rate of failure that it allows."
         )
     row = record(id, verdict, result, evidence, slack, expected, case, stand_in, code)
+    if catches is not None and row["verdict"] in ("holds", "mixed"):
+        row |= _sensitivity(catches if isinstance(catches, Mapping) else {"": catches})
     heading = f"{result}{f' ({case})' if case else ''}: {shown(row)}."
     text = row["evidence"] + (
         f" Tightness: {row['slack'].rstrip('.')}." if row["slack"] else ""
     )
+    if row["sensitivity"]:
+        text += f" {row['sensitivity']}"
     if row["expected"] not in (None, row["verdict"]):
         text += (
             " This differs from the text, which describes the book's own run, where the "
@@ -84,6 +94,33 @@ def verdict(
         f"<strong>{escape(heading)}</strong> {escape(text)}</div>"
     )
     emit({"text/html": box, "text/plain": f"{heading} {text}"}, {"nclib_claims": [row]})
+
+
+def _sensitivity(factors: Mapping[str, float]) -> dict[str, Any]:
+    """How much a verdict could catch: the number for programs, and a sentence."""
+    named = [
+        _rounded_up(factor) + f" for {name}" * bool(name)
+        for name, factor in factors.items()
+        if factor < math.inf
+    ]
+    sentences = []
+    if named:
+        listed = " or ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+        bound = "a bound" if len(factors) > 1 else "the bound"
+        sentences.append(f"It would fail with {bound} tighter by a factor of {listed}.")
+    for name in (name for name, factor in factors.items() if factor == math.inf):
+        sentences.append(f"No tightening of {name or 'the bound'} would make it fail.")
+    largest = float(max(factors.values()))
+    return {
+        "catches": largest if largest < math.inf else None,
+        "sensitivity": " ".join(sentences),
+    }
+
+
+def _rounded_up(factor: float) -> str:
+    """The least factor of two or three figures that is enough."""
+    places = 2 if factor < 1.1 else 1 if factor < 10 else 0
+    return f"{(math.floor(factor * 10**places + 1e-6) + 1) / 10**places:,.{places}f}"
 
 
 def _measured(evidence: str) -> str:
@@ -116,7 +153,8 @@ def record(
         verdict, expected, slack = "not checked", None, None
         evidence = "The real data were not available."
     anchor = re.sub(r"[^a-z0-9]+", "-", f"verdict {id} {case or ''}".lower()).strip("-")
-    row = dict(id=id, verdict=verdict, result=result, evidence=evidence, slack=slack)
+    row: dict[str, Any] = dict(id=id, verdict=verdict, result=result, evidence=evidence)
+    row |= dict(slack=slack, catches=None, sensitivity=None)
     names = [_name(function) for function in code]
     return row | dict(expected=expected, case=case, anchor=anchor, code=names) | label
 

@@ -4,12 +4,15 @@ The checks of the paper's results are in the chapters, beside the statements.
 """
 
 from nclib import _lazy
-from nclib.theory.checks import Check, Trial, check, verdict, worst_case
+from nclib.theory.checks import Check, catches, check, verdict
+from nclib.theory.search import worst_case
+from nclib.theory.trial import Trial
 
 __all__ = [
     "Check",
     "PracticalGuarantee",
     "Trial",
+    "catches",
     "check",
     "exact_error",
     "least_error",

@@ -1,82 +1,29 @@
-"""Put an inequality on trial: count its violations, or search for its worst case.
+"""Put an inequality on trial, and say how large an error the trials could have caught.
 
-A claim says that  P(left > right) <= allowed  wherever its hypotheses are met. It fails if
-the whole confidence interval for that probability lies above ``allowed``.
+A claim says that, wherever its hypotheses are met,
+
+    P(left > right) <= allowed,    or that    E left <= E right.
+
+It fails if the whole 99.9% confidence interval for that probability, or for the difference
+of those means, lies on the wrong side.
 """
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from nclib import validate
-from nclib.theory.descent import descend
-from nclib.validate import Array, Seed
+from nclib.theory.confidence import binomial_interval, failures_needed, least_mean
+from nclib.theory.trial import Sides, as_trial, ratio
+from nclib.validate import Array
 
 ROUNDING = 1e-9  # a ratio must pass 1 by this much to count as a violation
-CONFIDENCE = 0.999
-
-
-@dataclass(frozen=True)
-class Trial:
-    """The two sides of the claim ``measured <= bound`` on one instance.
-
-    Parameters
-    ----------
-    measured, bound
-        Numbers that are at least 0.
-    hypotheses
-        For each hypothesis of the claim, its name and whether this instance meets it.
-    lower
-        The claim is ``measured >= bound`` instead.
-
-    Examples
-    --------
-    >>> from nclib.theory import Trial
-    >>> Trial(measured=3.0, bound=4.0, hypotheses={"d <= m": True}).ratio
-    0.75
-    """
-
-    measured: float
-    bound: float
-    hypotheses: Mapping[str, bool] = field(default_factory=dict)
-    lower: bool = False
-
-    def __post_init__(self) -> None:
-        validate.number("measured", self.measured)
-        validate.number("bound", self.bound)
-
-    @property
-    def missing(self) -> list[str]:
-        """The hypotheses that this instance does not meet."""
-        return [name for name, met in self.hypotheses.items() if not met]
-
-    @property
-    def ratio(self) -> float:
-        """The side that should be smaller over the other. Above 1, the claim is broken."""
-        small, large = float(self.measured), float(self.bound)
-        if self.lower:
-            small, large = large, small
-        if large == 0:
-            return math.inf if small > 0 else 0.0
-        return small / large
-
-
-Sides = Trial | tuple[float, float] | tuple[float, float, bool]
-
-
-def _as_trial(sides: Sides) -> Trial:
-    if isinstance(sides, Trial):
-        return sides
-    if not np.iterable(sides) or [*map(np.ndim, sides)] not in ([0, 0], [0, 0, 0]):
-        raise ValueError(
-            f"a trial is {sides!r}: it must be (left, right) or (left, right, valid), "
-            "each a single number"
-        )
-    left, right, *valid = sides
-    return Trial(float(left), float(right), {"a hypothesis": all(valid)})
+ZERO = 1e-12  # the default size of a side that is zero but for rounding
+FEWEST_FOR_A_MEAN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +32,8 @@ class Check:
 
     Attributes
     ----------
-    ratios
-        :attr:`Trial.ratio` for each trial that met every hypothesis.
+    sides
+        A row ``(left, right)`` for each trial that met every hypothesis.
     skipped
         For each hypothesis that some trial missed, how many did.
     allowed
@@ -95,15 +42,20 @@ class Check:
         After a search, the point with the largest ratio.
     """
 
-    ratios: Array = field(repr=False)
+    sides: Array = field(repr=False)
     skipped: Mapping[str, int]
     allowed: float = 0.0
     point: Array | None = field(default=None, repr=False)
 
+    @cached_property
+    def ratios(self) -> Array:
+        """:attr:`Trial.ratio` for each trial that met every hypothesis."""
+        return np.array([ratio(*pair) for pair in self.sides.tolist()])
+
     @property
     def counted(self) -> int:
         """The number of trials that met every hypothesis."""
-        return len(self.ratios)
+        return len(self.sides)
 
     @property
     def violations(self) -> int:
@@ -136,123 +88,122 @@ class Check:
         violation refutes an "always". It is not checked if the trials were too few to
         refute it even had they all been violations. "Holds" means only "not refuted".
         """
-        if self.interval[0] > self.allowed:
-            return "fails"
-        could_fail = binomial_interval(self.counted, self.counted)[0] > self.allowed
-        return "holds" if could_fail else "not checked"
+        needed = failures_needed(self.counted, self.allowed)
+        if needed > self.counted:
+            return "not checked"
+        return "fails" if self.violations >= needed else "holds"
+
+    @property
+    def catches(self) -> float:
+        """The least factor by which the right side could be divided for the claim to fail.
+
+        That takes more violations than the allowed rate explains, so it can be well above
+        ``1 / worst``. It is below 1 if the claim fails already, and infinite if no factor
+        would do. A negative right side is tightened by multiplying it.
+        """
+        needed = failures_needed(self.counted, self.allowed)
+        deciding = np.sort(self.ratios)[-needed] if needed <= self.counted else 0
+        return 1 / float(deciding) if deciding else math.inf
+
+    def _summary(self) -> str:
+        text = f"{self.violations:,} of {self.counted:,} failed"
+        if self.allowed > 0:
+            text += f" ({100 * min(self.allowed, 1):.3g}% allowed)"
+        return text + f"; largest ratio {self.worst:#.4g}".rstrip(".")
 
     def __str__(self) -> str:
-        text = "no evidence"
-        if self.counted:
-            text = f"{self.violations:,} of {self.counted:,} failed"
-            if self.allowed > 0:
-                text += f" ({100 * min(self.allowed, 1):.3g}% allowed)"
-            text += f"; largest ratio {self.worst:#.4g}".rstrip(".")
+        text = self._summary() if self.counted else "no evidence"
+        if zeros := np.sum(~self.sides.any(axis=1)):
+            text += f"; {zeros:,} read 0 <= 0, to rounding"
         for name, count in self.skipped.items():
             text += f"; {count:,} not counted for missing {name}"
         return text
 
 
-def binomial_interval(failures: int, trials: int) -> tuple[float, float]:
-    """The Clopper-Pearson interval for a probability, at the level ``CONFIDENCE``."""
-    return _least_rate(failures, trials), 1 - _least_rate(trials - failures, trials)
+class MeanCheck(Check):
+    """A :class:`Check` of the claim that the mean of left is at most the mean of right."""
+
+    @property
+    def worst(self) -> float:
+        """The ratio of the two means."""
+        return ratio(*self.sides.mean(axis=0).tolist()) if self.counted else math.nan
+
+    @property
+    def verdict(self) -> str:
+        """It fails if the 99.9% interval for the mean of left - right is above 0."""
+        if self.counted < FEWEST_FOR_A_MEAN:
+            return "not checked"
+        return "fails" if self._refuted(1 / (1 + ROUNDING)) else "holds"
+
+    @property
+    def catches(self) -> float:
+        """As for any check, by bisection between a millionth and a million million."""
+        low, high = 1e-6, 1e12
+        if self.counted < FEWEST_FOR_A_MEAN or not self._refuted(high):
+            return math.inf
+        while high > low * (1 + 1e-6):
+            factor = math.sqrt(low * high)
+            low, high = (low, factor) if self._refuted(factor) else (factor, high)
+        return high
+
+    def _refuted(self, factor: float) -> bool:
+        """Whether the claim fails once its right side is tightened by this factor."""
+        left, right = self.sides.T
+        tightened = right / factor if right.mean() > 0 else right * factor
+        return least_mean(left - tightened) > 0
+
+    def _summary(self) -> str:
+        left, right = self.sides.mean(axis=0)
+        text = f"mean {left:.4g} against {right:.4g} in {self.counted:,} trials"
+        text += f"; ratio {self.worst:#.3g}".rstrip(".")
+        return text + ", which is too high for chance" * (self.verdict == "fails")
 
 
-def _least_rate(count: int, trials: int) -> float:
-    """The rate at which ``count`` or more events are just plausible, by bisection."""
-    if count == 0:
-        return 0.0
-    k = np.arange(1, trials + 1)
-    log_ways = np.cumsum(np.log((trials - k + 1) / k))[count - 1 :]
-    k, low, high = k[count - 1 :], 0.0, 1.0
-    for _ in range(50):
-        rate = (low + high) / 2
-        chance = np.exp(log_ways + k * math.log(rate) + (trials - k) * math.log1p(-rate))
-        low, high = (rate, high) if chance.sum() < (1 - CONFIDENCE) / 2 else (low, rate)
-    return high
-
-
-def check(trials: Iterable[Sides], *, allowed: float = 0.0) -> Check:
-    """Count the violations among the trials that meet every hypothesis.
+def check(
+    trials: Iterable[Sides], *, allowed: float = 0.0, mean: bool = False, zero: float = ZERO
+) -> Check:
+    """Judge a claim by the trials that meet every hypothesis.
 
     Parameters
     ----------
     trials
-        Independent draws; any instances at all, if ``allowed`` is 0. Each is a pair
+        Independent draws; any instances at all, if the claim says "always". Each is a pair
         ``(left, right)`` for the claim ``left <= right``, a triple that adds whether the
-        hypotheses are met, or a :class:`Trial`.
+        hypotheses are met, or a :class:`Trial`. A side may be negative.
     allowed
         The failure probability that the claim permits.
+    mean
+        The claim is about the means of the two sides, so single trials may break it. That
+        takes at least five trials, and enough to show any rare, large values. The result's
+        ``worst`` is then the ratio of the means.
+    zero
+        A trial reads 0 <= 0 if one side is no larger than this in size, and the other no
+        larger than a thousand times this. Two numbers cannot show how much rounding they
+        carry, so raise it for huge entries, and lower it for a claim about tiny numbers.
 
     Examples
     --------
     >>> from nclib.theory import check
     >>> result = check((x * x, x, x <= 1) for x in (0.2, 0.5, 3.0))
-    >>> result.verdict, result.counted, result.worst
-    ('holds', 2, 0.5)
+    >>> result.verdict, result.counted, result.worst, result.catches
+    ('holds', 2, 0.5, 2.0)
+    >>> throws = [1, 2, 3, 4, 5, 6] * 50
+    >>> [check(((x, limit) for x in throws), mean=True).verdict for limit in (3.5, 3)]
+    ['holds', 'fails']
     """
-    allowed = validate.number("allowed", allowed)
-    seen = list(map(_as_trial, trials))
-    ratios = np.array([trial.ratio for trial in seen if not trial.missing])
+    allowed, zero = validate.number("allowed", allowed), validate.number("zero", zero)
+    if mean and allowed:
+        raise ValueError(
+            f"allowed={allowed:g}: a claim about a mean has no rate of failure"
+        )
+    seen = list(map(as_trial, trials))
+    sides = np.reshape([trial.sides for trial in seen if not trial.missing], (-1, 2))
+    sizes = np.abs(sides)
+    sides[(sizes.min(axis=1) <= zero) & (sizes.max(axis=1) <= 1000 * zero)] = 0
+    if mean and not np.isfinite(sides).all():
+        raise ValueError("a side is infinite, so it has no mean to test")
     skipped = Counter(name for trial in seen for name in trial.missing)
-    return Check(ratios, dict(skipped), allowed)
-
-
-def worst_case(
-    trial: Callable[[Array], Sides],
-    size: int,
-    *,
-    starts: int = 5,
-    steps: int = 1000,
-    limit: float = 4.0,
-    rng: Seed = None,
-) -> Check:
-    """Search for the instance that comes closest to breaking a deterministic claim.
-
-    Maximises the logarithm of the ratio by BFGS from random starting points. Every
-    point visited is a trial, and one that misses a hypothesis is not counted. The search
-    is local, so a ratio below 1 is evidence and not proof.
-
-    Parameters
-    ----------
-    trial
-        Builds an instance from a vector of real numbers, and returns the claim's two
-        sides on it, in any form that :func:`check` takes.
-    size
-        The length of that vector.
-    starts, steps
-        The number of starting points, and about how many trials to spend on each.
-    limit
-        Each coordinate stays between ``-limit`` and ``limit``.
-    rng
-        Seed or generator for the starting points.
-
-    Examples
-    --------
-    >>> from nclib.theory import worst_case
-    >>> found = worst_case(lambda x: (abs(2 * x[0]), 1 + x[0] ** 2), 1, rng=0)
-    >>> found.verdict, round(found.worst, 4)
-    ('holds', 1.0)
-    """
-    size, starts = validate.integer("size", size, 1), validate.integer("starts", starts, 1)
-    steps = validate.integer("steps", steps, 1)
-    limit = validate.number("limit", limit, positive=True)
-    rng = np.random.default_rng(rng)
-    points: list[Array] = []
-    visited: list[Trial] = []
-
-    def loss(x: Array) -> float:
-        points.append(x.copy())
-        visited.append(_as_trial(trial(x)))
-        ratio = 0.0 if visited[-1].missing else visited[-1].ratio
-        return -math.log(min(max(ratio, 1e-30), 1e30))
-
-    for start in np.clip(rng.standard_normal((starts, size)), -limit, limit):
-        descend(loss, start, limit, steps)
-    found = check(visited)
-    valid = [x for x, seen in zip(points, visited) if not seen.missing]
-    point = valid[int(np.argmax(found.ratios))] if valid else None
-    return Check(found.ratios, found.skipped, point=point)
+    return (MeanCheck if mean else Check)(sides, dict(skipped), allowed)
 
 
 def verdict(*checks: Check) -> str:
@@ -262,3 +213,8 @@ def verdict(*checks: Check) -> str:
     """
     verdicts = {one.verdict for one in checks}
     return next((v for v in ("fails", "holds") if v in verdicts), "not checked")
+
+
+def catches(*checks: Check) -> float:
+    """The least :attr:`Check.catches` among several checks of one bound."""
+    return min((one.catches for one in checks), default=math.inf)

@@ -82,7 +82,7 @@ def test_the_search_does_not_count_points_outside_the_hypotheses():
     ("call", "message"),
     [
         (lambda: Trial(math.nan, 1), "measured=nan"),
-        (lambda: Trial(1, -1), "bound=-1"),
+        (lambda: Trial(1, "2"), "bound=2"),
         (lambda: check([], allowed=-0.1), "allowed=-0.1"),
         (lambda: worst_case(lambda x: Trial(0, 1), 0), "size=0"),
     ],

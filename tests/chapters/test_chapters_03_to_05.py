@@ -1,6 +1,5 @@
-"""The visible functions of chapters 3 to 6, on cases whose answers are known."""
+"""The visible functions of chapters 3 to 5, on cases whose answers are known."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import linalg, stats
@@ -10,7 +9,6 @@ from nclib.theory import check
 from tests.support.chapters import functions
 
 three, four, five, six = map(functions, ["03", "04", "05", "06"])
-PRINTED, REPAIRED = +1, -1
 P, ONE = np.array([3 / 4, 1 / 4]), np.ones((1, 1))
 
 
@@ -102,49 +100,3 @@ def test_the_probabilities_in_chapter_5s_erratum(m, d, r, theta, fails, allowed)
     bound = five.smallest_singular_value(C, C, 1, theta, repaired=False)[0]
     assert stats.chi2.cdf(bound**2, m - d + 1) == pytest.approx(fails, rel=0.04)
     assert np.exp(-(m - r) * theta**2 / 2) == pytest.approx(allowed, rel=0.01)
-
-
-@pytest.mark.parametrize("sign, K", [(PRINTED, 7 / 4), (REPAIRED, 28)])
-def test_the_scalar_counterexample(sign, K):
-    case, zero = (1 / 4, 3 / 4, sign), np.zeros(1)
-    assert six.resolvent_lemma(ONE, ONE / 2, ONE[0], *case) == pytest.approx((4, K, True))
-    excess = pytest.approx((1 / 4, K / 8, True))
-    assert six.proximal_theorem(ONE, ONE / 2, ONE[0], zero, zero, *case) == excess
-    assert six.corollary_1(ONE, ONE / 2, ONE, 0 * ONE, *case) == excess
-
-
-def test_a_sketch_that_is_no_embedding_is_not_counted():
-    case = 1 / 4, 0.74, PRINTED
-    assert not six.resolvent_lemma(ONE, ONE / 2, ONE[0], *case)[2]
-    assert not six.proximal_theorem(ONE, ONE / 2, ONE[0], ONE[0], ONE[0], *case)[2]
-    assert not six.corollary_1(ONE, ONE / 2, ONE, ONE, *case)[2]
-
-
-def test_each_term_of_the_proximal_bound():
-    C, S, a, e = np.eye(2, 1), np.array([[1.0], [2]]), np.array([5, 1]), np.array([0, 1.5])
-    left, right, _ = six.proximal_theorem(C, S, a, e, np.array([3.0]), 1, 0.5, REPAIRED)
-    assert left == pytest.approx(((10 + 3) / 2 - 5) ** 2)
-    assert right == pytest.approx(2 * 3 / 1.5**2 * 2**2 + 8 * (3**2 + 2**2))
-
-
-def test_the_excess_agrees_with_cvxpy_and_the_corollary_adds_up_the_theorem(rng):
-    C, S, A, E, x0, ridge = six.problem(rng.standard_normal(22), 0.3)
-    assert six.distortion(C, S) <= 0.3
-    x, case = cp.Variable(2), (ridge, 0.3, REPAIRED)
-    misfit = cp.sum_squares(S.T @ (C @ x - A[:, 0] - E[:, 0]))
-    cp.Problem(cp.Minimize(misfit + ridge * cp.sum_squares(x - x0))).solve()
-    excess = np.sum((C @ x.value - A[:, 0])[:2] ** 2)  # C spans the first two axes
-    left = six.proximal_theorem(C, S, A[:, 0], E[:, 0], x0, *case)[0]
-    assert left == pytest.approx(excess, rel=1e-4)
-    each = [six.proximal_theorem(C, S, a, e, 0 * x0, *case) for a, e in zip(A.T, E.T)]
-    whole = six.corollary_1(C, S, A, S.T @ E, *case)
-    assert whole[:2] == pytest.approx(np.sum(each, axis=0)[:2])
-
-
-def test_the_printed_lemma_is_safe_under_a_heavy_ridge_as_the_erratum_says():
-    rng = np.random.default_rng(0)
-    for x, eps in zip(rng.standard_normal((300, 22)), rng.uniform(0.01, 0.99, 300)):
-        C, S, _, _, b, _ = six.problem(x, eps)
-        ridge = 2 * np.linalg.svdvals(C)[-1] ** 2
-        left, right, valid = six.resolvent_lemma(C, S, b, ridge, eps, PRINTED)
-        assert valid and left <= right
