@@ -37,6 +37,7 @@ BENCHMARKS = {
     "workers": numerics.workers,
     "saving": laboratory.saving,
     "live": live.running,
+    "checks": live.checks,
     "weight": live.weight,
     "sliders": live.figures,
     "figures": figures.own_matrix,

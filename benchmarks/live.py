@@ -1,7 +1,6 @@
 """Live cells in Chromium: what they fetch, and how long they take. Build the book first."""
 
 import os
-import re
 import shutil
 import tempfile
 import time
@@ -30,10 +29,7 @@ TIME = f"""async (id) => {{
   await page.run(page.cells.get(id));
   return (performance.now() - start) / 1000;
 }}"""
-# The chapters that put lemmas on trial, with a pattern for those cells' ids; and theorems.
-LEMMAS = {"03": "", "04": "", "05": "", "06": "", "09": "", "17": "67b3d8a0|columns-trials"}
-LEMMAS["18"] = "wishart-trials|strengths"
-THEOREMS = ["07", "08", "17", "18", "19", "22", "23", "24"]
+THEORY = ["03", "04", "05", "06", "07", "08", "09", "17", "18", "19", "22", "23", "24"]
 
 
 @contextmanager
@@ -83,29 +79,32 @@ def running():
             "1.2 times the start of bare Pyodide with NumPy",
             f"{ours / theirs:.2f} times ({ours:.1f} s against {theirs:.1f} s)",
         )
-        lemmas, theorems = {}, {}
-        for number in sorted({*LEMMAS, *THEOREMS}):
+
+
+def checks():
+    """Every visible cell of the theory, edited and run again with what it redraws."""
+    times = {}
+    with browser() as chrome, hosted(SITE) as host:
+        for number in THEORY:
             with chrome.new_context() as context:
                 reader = Reader(context, host).open(number)
                 for id, cell in reader.specs.items():
-                    trials = re.search(r"\b(check|worst_case)\(", cell["source"])
-                    if trials and not cell.get("solution"):
-                        lemma = number in LEMMAS and re.match(LEMMAS[number], id)
-                        if lemma:  # an edited cell costs more, as it is rewound
-                            reader.edit(id)
-                            reader.type("# edited\n")
-                        again = [reader.tab.evaluate(TIME, id) for _ in range(2)][1]
-                        (lemmas if lemma else theorems)[f"{number} {id}"] = again
-                        if lemma:
-                            reader.button(id, "Reset").click()
-    for kind, times, target in ("lemma", lemmas, "2 s"), ("theorem", theorems, "none"):
-        slow = ", ".join(f"{cell}: {t:.0f} s" for cell, t in times.items() if t > 2)
-        yield (
-            f"A {kind}'s trials again, in {len(times)} cells",
-            target,
-            f"median {median(times.values()):.1f} s, longest {max(times.values()):.1f} s"
-            + f" ({slow})" * bool(slow),
-        )
+                    if {"folded", "solution", "exercise", "lacks"} & {*cell}:
+                        continue
+                    if number == "09" and "check(" not in cell["source"]:
+                        continue  # the baselines themselves
+                    reader.tab.evaluate(TIME, id)
+                    reader.edit(id)  # an edited cell costs more, as it is rewound
+                    reader.type("# edited\n")
+                    times[f"{number} {id}"] = reader.tab.evaluate(TIME, id)
+                    reader.button(id, "Reset").click()
+    slow = ", ".join(f"{cell}: {t:.1f} s" for cell, t in times.items() if t > 3)
+    yield (
+        f"A cell of the theory again, in {len(times)} cells",
+        "5 s each",
+        f"median {median(times.values()):.1f} s, longest {max(times.values()):.1f} s"
+        + f" ({slow})" * bool(slow),
+    )
 
 
 def weight():

@@ -173,9 +173,11 @@ def check(
     allowed
         The failure probability that the claim permits.
     mean
-        The claim is about the means of the two sides, so single trials may break it. That
-        takes at least five trials, and enough to show any rare, large values. The result's
-        ``worst`` is then the ratio of the means.
+        The claim is about the means of the two sides, so single trials may break it. The
+        result's ``worst`` is then the ratio of the means. It takes at least five trials,
+        and the interval is Student's, so exact only for normal values. If the right side
+        is as skewed as an exponential, a true equality fails about once in 150 checks of
+        10 trials, and once in 1,400 of 40.
     zero
         A trial reads 0 <= 0 if one side is no larger than this in size, and the other no
         larger than a thousand times this. Two numbers cannot show how much rounding they

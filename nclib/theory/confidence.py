@@ -47,13 +47,14 @@ def least_mean(values: Array) -> float:
 
     A sample often misses a long lower tail, and then looks both too high and too steady. So
     if the values are skewed that way, the end is lowered by the first term of the
-    Cornish-Fisher expansion of the studentised mean.
+    Cornish-Fisher expansion of the studentised mean. We double that term, because such a
+    sample also shows too little of the skewness.
     """
     mean, spread, root = values.mean(), values.std(ddof=1), math.sqrt(len(values))
     if spread == 0:
         return float(mean)
     t, skewness = _student(len(values) - 1), np.mean(((values - mean) / spread) ** 3)
-    t += max(0, -skewness) * (2 * t**2 + 1) / (6 * root)
+    t += max(0, -skewness) * (2 * t**2 + 1) / (3 * root)
     return float(mean - t * spread / root)
 
 

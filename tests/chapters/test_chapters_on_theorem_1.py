@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 import nclib
-from tests.support.chapters import functions
+from tests.support.chapters import functions, verdict_after
 from tests.support.theorem_1 import Guarantee, MatrixFacts
 
 seven, eight, printed, readings = map(functions, ["07", "08", "22", "23"])
@@ -20,10 +20,14 @@ def test_the_hypotheses_by_hand():
     assert seven.least_columns(ONES, 0.1, 0.5, DELTA) == 10
     assert seven.least_rows(10, 0.5, DELTA) == 617
     assert seven.least_columns(np.diag([2.0, 1]), 1, 0.5, 0.25) == 8 * 25 / 16 * 4 * 2 * 4
-    assert (
-        seven.least_columns(BOARD, 1.4, 0.25, 0.1) == 208
-    )  # chapters 22 and 23 quote these
-    assert seven.least_rows(208, 0.25, 0.1) == 110_181
+
+
+def test_the_purchases_that_the_appendices_quote_meet_the_hypotheses():
+    stripes = np.outer(np.arange(40) % 2, np.ones(4))
+    assert seven.least_columns(stripes, 1, 0.25, 0.15) == 66
+    assert seven.least_rows(66, 0.25, 0.15) == 27_854
+    assert seven.least_columns(stripes, 1, 0.25, 0.22) <= 130
+    assert seven.least_rows(130, 0.25, 0.22) <= 10**7
 
 
 @pytest.mark.parametrize("theorem", [seven.theorem_1, seven.sharper_guarantee])
@@ -43,10 +47,12 @@ def test_both_bounds_by_hand():
     assert right == pytest.approx((gamma + 40.5) * 37 + 6 * nu)
     for ridge, rho in (333, 1 / 4), (1e9, 1):  # m_delta sigma_c^2 is 333
         right = seven.sharper_guarantee(A, A, ridge, 0.5, 0.5, **sizes)[1]
-        assert right == pytest.approx((2.5 * rho + 1) * 37)
+        assert right == pytest.approx((2.5 * rho + 0.5) * 37)
+        right = seven.sharper_guarantee(A, A, ridge, 0.5, 0.5, **sizes, mean=True)[1]
+        assert right == pytest.approx(((1 + 30**-0.5) ** 2 * rho + 1 / 60) * 37)
 
 
-@pytest.mark.parametrize("d, s, ridge", [(4, 30, 2), (15, 8, 0.5)])
+@pytest.mark.parametrize("d, s, ridge", [(4, 30, 2), (15, 8, 0.5), (40, 30, 3)])
 def test_counted_rows_plain_rows_and_the_library_agree_in_distribution(d, s, ridge):
     rng = np.random.default_rng(0)
     A = rng.standard_normal((12, 2)) @ rng.standard_normal((2, 5))
@@ -81,7 +87,7 @@ def test_the_five_steps_measure_the_proofs_own_quantities():
     assert steps[3][:2] == pytest.approx(
         (0.75, 1 / np.linalg.norm(np.linalg.inv(run.H), 2))
     )
-    assert steps[4][1] == pytest.approx(0.36 * (sizes[2] + 240 * 0.04))
+    assert steps[4][1] == pytest.approx(0.018 * (2 * sizes[2] + 240 * 0.04))
 
 
 def test_only_fresh_noise_averages_away():
@@ -91,7 +97,7 @@ def test_only_fresh_noise_averages_away():
     d = seven.least_columns(A, 0.5, 0.05, 0.2)
     s = seven.least_rows(d, 0.05, 0.2)
     assert left["fresh"] == pytest.approx(0.01 * 100 / s, rel=0.05)
-    bound = seven.sharper_guarantee(A, A, 0, 0.05, 0.2, d, s, 0.5, 0.1)[1]
+    bound = seven.sharper_guarantee(A, A, 0, 0.05, 0.2, d, s, 0.5, 0.1, mean=True)[1]
     assert right == pytest.approx(bound / A.size)
 
 
@@ -134,7 +140,7 @@ def test_the_practical_purchase_keeps_chapter_17s_promise_and_beats_the_rival():
         return functions("17").promise(7200, 100, d, s, 1, 1, 0, 0.1, 1e-4)[1] / 720_000
 
     assert zeta(d, s) <= 0.49 / 2 < min(zeta(d - 1, s), zeta(d, s - 1))
-    assert ratio == pytest.approx(0.79, abs=0.005)
+    assert ratio == pytest.approx(32_140 / (7300 * np.log(7300)))
 
 
 def test_each_printed_step_by_hand():
@@ -167,5 +173,59 @@ def test_each_readings_noise_has_the_variance_claimed(shrinks):
     A, rng = np.ones((10, 400)), np.random.default_rng(0)
     sizes = dict(d=40, s=10**6, sigma_e=0.5, ridge=1e-9, eps=0.25, delta=0.1)
     for noise, variance in dict(fresh=0.25e-5, shared=0.25, rescaled=0.25).items():
-        left = readings.reading(A, shrinks, noise, rng, **sizes)[0]
+        left = readings.reading(A, np.eye(10), np.ones(10), shrinks, noise, rng, **sizes)[0]
         assert left / A.size == pytest.approx(variance, rel=0.08)
+
+
+@pytest.mark.parametrize("d", [3, 9, 500])  # the last needs Bartlett's triangle
+def test_counted_columns_have_the_spectrum_of_plain_ones(d):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((6, 4))
+    plain = A.T[rng.integers(4, size=(1500, d))] + rng.normal(0, 2, (1500, d, 6))
+    counted = [sum(seven.counted_columns(A, rng, d, 2)) for _ in range(1500)]
+    ours, theirs = np.array([*map(np.linalg.svdvals, counted)]), np.linalg.svdvals(plain)
+    for k in 0, -1:
+        assert ks_2samp(ours[:, k], theirs[:, k]).pvalue > 0.001
+
+
+def test_even_leverage_lets_in_the_most_noise():
+    """Step 5: leverage over probability sums to at most dm."""
+    rng = np.random.default_rng(0)
+    for C in rng.standard_cauchy((50, 9, 3)):
+        leverage = np.sum(np.linalg.qr(C)[0] ** 2, axis=1)
+        assert np.sum(leverage / nclib.sampling.shrunk_leverage(C)) <= 27
+
+
+THEOREM, SHARPER, READINGS = (
+    "main-theorem",
+    "main-theorem-repaired",
+    "main-theorem-readings",
+)
+FALSE_VARIANTS = {
+    "no gamma": ("07", THEOREM, "(gamma + eps", "(eps"),
+    "a quarter of gamma": ("07", THEOREM, "(gamma + eps", "(gamma / 4 + eps"),
+    "no terms in eps": ("07", THEOREM, " + eps + 40 * eps / (1 - eps))", ")"),
+    "no noise term": ("07", THEOREM, " + 12 * eps * nu", ""),
+    "no first term": ("07", SHARPER, "1.5 * rho * F + ", ""),
+    "no second term": ("07", SHARPER, " + 30 * tau * (2 * rho * F + noise)", ""),
+    "mean, no first term": ("07", SHARPER, "** 2 * rho * F +", "* 0 +"),
+    "mean, half the noise": ("07", SHARPER, "tau * noise", "tau * noise / 2"),
+    "no d in tau": ("07", SHARPER, "noise = d /", "noise = 1 /"),
+    "no ridge in rho": ("07", SHARPER, "ridge / ((1 + delta)", "0 / ((1 + delta)"),
+    "step 5, half": ("07", SHARPER, "d / s * (2", "d / s / 2 * (2"),
+    "(1), no first term": ("08", "relative-error", "** 2 * eps / 4", "* 0"),
+    "(1), no second term": ("08", "relative-error", " + tau * sigma_e**2", ""),
+    "(2), no 2": ("08", "equation-2", "2 * f.kappa**2", "f.kappa**2"),
+    "(2), no kappa": ("08", "equation-2", "2 * f.kappa**2", "2"),
+    "second line": ("08", "equation-1-second-line", "**2, f.F\n", "**2, 0.99 * f.F\n"),
+    "(d), no noise": ("23", READINGS, " + 40 * m * n * sigma_e**2 / (1 - eps)", ""),
+    "(d), no 3/2": ("23", READINGS, "(1.5 + 120", "(120"),
+    "(d), no ridge": ("23", READINGS, "(1 + ridge / m_delta)", "1"),
+    "comparison, no gamma": ("23", READINGS, "(gamma + eps", "(eps"),
+}
+
+
+@pytest.mark.parametrize("name", FALSE_VARIANTS)
+def test_a_false_variant_is_caught(name):
+    number, claim, *edit = FALSE_VARIANTS[name]
+    assert verdict_after(number, claim, edit)["verdict"] == "fails"

@@ -38,8 +38,12 @@ CHANGES = {
         within("cell-021", "s=300", "s=11", "no evidence"),
     ],
     "07": [
-        within("cell-012", "sigma_e=0.01", "sigma_e=0.2", r"bound = [1-9]\d*\.\d+ F"),
-        within("cell-030", "s=230", "s=2000", r"fewer rows: mean error 0\.0\d F"),
+        Change(
+            [("ea568053", "gamma = 2 *", "gamma = 0  # 2 *")], "9fefbce8", r"1: fails\. 20 "
+        ),
+        Change(
+            [("a8512232", "tau * noise", "tau * noise / 2")], "cell-027", "bounds: fails"
+        ),
     ],
     "08": [
         within("35a64a5f", "sigma_e=0.1", "sigma_e=0.05", r"shared 0\.002\d"),
@@ -97,7 +101,7 @@ CHANGES = {
         ),
         within("c54edba1", "per_entry=100", "per_entry=1", r"control .* holds"),
     ],
-    "22": [within("cell-010", "1200, 300", "1200, 600", r"m = 600, T2: 0 of")],
+    "22": [within("cell-010", "400, 90", "400, 200", r"m = 200, T2: 0 of")],
     "23": [
         Change(
             [("d1763c32", "(ridge / (y**2 + ridge)) ** 2 if y else ", "")],

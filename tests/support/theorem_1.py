@@ -74,7 +74,8 @@ class Guarantee:
             has_gap = self.d - A.r > (1 + self.delta) ** 2 * A.m
             misfit = 0.0 if has_gap else eps / 4 * A.energy
             noise = A.m * A.n * self.sigma_e**2
-            return 1.5 * misfit + 60 * self.d / (self.s * (1 - eps) ** 2) * (misfit + noise)
+            fitting = self.d / (self.s * (1 - eps) ** 2) * (60 * misfit + 30 * noise)
+            return 1.5 * misfit + fitting
         noise = 12 * eps * (self.sigma_e / self.sigma_c) ** 2 * self.d * A.sigma_r**2
         return (eps + 40 * eps / (1 - eps)) * A.energy + noise
 

@@ -1,7 +1,6 @@
 """Every live cell, run in the page by the real runtime, against what papermill got."""
 
 import ast
-import os
 import re
 from difflib import SequenceMatcher
 
@@ -13,12 +12,10 @@ from tests.support.browsers import PAGE, Reader
 from tests.support.changes import CHANGES
 
 pytestmark = pytest.mark.built
-LONGEST = ["19", "17", "07"]  # they go first, so that no worker is left with one at the end
+LONGEST = ["19", "17"]  # they go first, so that no worker is left with one at the end
 NUMBERS = LONGEST + sorted(
     {p.name[:2] for p in ROOT.glob("notebooks/*.ipynb")} - {*LONGEST}
 )
-# Their changes take minutes in the page. They are run only if NCLIB_ALL_CHANGES is set.
-SLOW = () if os.environ.get("NCLIB_ALL_CHANGES") else LONGEST
 NUMBER = re.compile(r"[-−]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
 # Formulas are typeset differently on the two sides, and are left out.
 RUN = f"""async (id) => {{
@@ -97,16 +94,15 @@ def move_to_both_ends(reader, id, slider):
     assert len(drawn) == 2
 
 
-def tried(reader, change, run):
+def tried(reader, change):
     """Types a "Change this", and lists what is wrong with all that is redrawn."""
     before = reader.tab.locator(".nc-output").all_text_contents()
     for edit in change.edits:
         reader.change(*edit)
     faults = []
-    if run:
-        reader.tab.evaluate(RUN, change.shows)
-        if not re.search(change.expect, shown := reader.shown(change.shows)):
-            faults.append(f"{change} gives {shown}")
+    reader.tab.evaluate(RUN, change.shows)
+    if not re.search(change.expect, shown := reader.shown(change.shows)):
+        faults.append(f"{change} gives {shown}")
     for text in reader.tab.locator(".nc-output").all_text_contents():
         if text not in before and re.search(
             r"\bnan\b|Error|without assigning|stand-in for", text
@@ -159,6 +155,6 @@ def test_chapter(reader, host, number):
             for slider in [] if streams else reader.cell(id).get_by_role("slider").all():
                 move_to_both_ends(reader, id, slider)
     for change in CHANGES.get(number, ()):
-        faults += tried(reader, change, run=number not in SLOW)
+        faults += tried(reader, change)
     assert not faults, "\n".join(faults)
     assert not reader.problems

@@ -137,3 +137,23 @@ def test_a_figure_loses_colours_only_where_it_cannot_be_seen(colours, mode, monk
     page.show(fig, caption="", alt="")
     picture = Image.open(io.BytesIO(base64.b64decode(shown[0]["image/png"])))
     assert picture.mode.removesuffix("A") == mode and picture.size == (400, 400)
+
+
+@pytest.mark.parametrize(
+    "verdict, catches, stored, said",
+    [
+        ("holds", 2.31, 2.31, "the bound tighter by a factor of 2.4."),
+        ("holds", 1 - 1e-12, 1, "factor of 1.01."),
+        ("mixed", {"a": 1.2, "b": 6400.2}, 6400.2, "1.3 for a or 6,401 for b."),
+        ("holds", {"a": 2, "b": float("inf")}, None, "No tightening of b would"),
+        ("fails", 0.5, None, None),
+    ],
+)
+def test_a_verdict_says_how_much_it_could_catch(
+    monkeypatch, verdict, catches, stored, said
+):
+    shown = []
+    monkeypatch.setattr("nclib.page.verdicts.emit", lambda *output: shown.extend(output))
+    page.verdict("x", verdict, result="X", evidence="Seen.", catches=catches)
+    assert shown[1]["nclib_claims"][0]["catches"] == pytest.approx(stored)
+    assert said in shown[0]["text/plain"] if said else "fail " not in shown[0]["text/plain"]

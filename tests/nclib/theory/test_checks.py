@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from nclib.theory import Trial, check, verdict, worst_case
+from nclib.theory import Trial, catches, check, verdict, worst_case
+from nclib.theory.confidence import least_mean
 from nclib.theory.descent import descend
 
 
@@ -84,6 +85,9 @@ def test_the_search_does_not_count_points_outside_the_hypotheses():
         (lambda: Trial(math.nan, 1), "measured=nan"),
         (lambda: Trial(1, "2"), "bound=2"),
         (lambda: check([], allowed=-0.1), "allowed=-0.1"),
+        (lambda: check([], allowed=0.1, mean=True), "no rate of failure"),
+        (lambda: check([(-math.inf, 1)], mean=True), "infinite"),
+        (lambda: check([], zero=-1), "zero=-1"),
         (lambda: worst_case(lambda x: Trial(0, 1), 0), "size=0"),
     ],
 )
@@ -107,3 +111,86 @@ def test_the_descent_goes_as_low_as_scipys(limit, seed):
     theirs = optimize.minimize(optimize.rosen, start, bounds=[(-limit, limit)] * 3)
     ours = descend(optimize.rosen, start, limit, 1000)
     assert np.abs(ours).max() <= limit and optimize.rosen(ours) <= theirs.fun + 1e-5
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("how", [{}, {"allowed": 0.01}, {"allowed": 0.4}, {"mean": True}])
+@pytest.mark.parametrize("seed", range(3))
+def test_catches_is_the_factor_at_which_the_verdict_turns(how, seed, sign):
+    small, large = np.random.default_rng(seed).uniform([[0.1], [3]], [[2], [4]], (2, 60))
+    left, right = (small, large) if sign > 0 else (-large, -small)
+    factor = check(zip(left, right), **how).catches
+    for nudge, expected in (0.9999, "holds"), (1.0001, "fails"):
+        tighter = right / (nudge * factor) ** sign
+        assert check(zip(left, tighter), **how).verdict == expected
+
+
+def test_what_no_factor_would_catch():
+    assert coin(0, 2, 0.1).catches == check([(0, 1), (-1, 1)]).catches == math.inf
+    assert check([(-1, 1)] * 9, mean=True).catches == catches() == math.inf
+    assert catches(check([(1, 4)]), check([(1, 2)]), check([])) == 2
+    assert check([(2, 1)]).catches == 0.5
+
+
+def test_a_side_may_be_negative():
+    values = [-math.inf, -3, -2, 0, 2, 3, math.inf]
+    for left in values:
+        for right in values:
+            assert check([(left, right)]).verdict == ("fails" if left > right else "holds")
+    assert check([(math.nan, 1, False)]).skipped == {"a hypothesis": 1}
+
+
+def log_determinant(x, slack=0):
+    """Hadamard's inequality, whose sides are negative here."""
+    M = x.reshape(3, 3) / 8
+    return np.linalg.slogdet(M)[1], np.log(np.linalg.norm(M, axis=0)).sum() - slack
+
+
+def test_the_search_follows_a_claim_of_any_sign():
+    assert worst_case(log_determinant, 9, rng=0).verdict == "holds"
+    assert worst_case(lambda x: log_determinant(x, 1e-3), 9, rng=0).verdict == "fails"
+    for right in 0, 1e-3:  # the ratio is flat nearly everywhere
+        found = worst_case(lambda x: (0.01 - np.sum((x - 2) ** 2), right), 6, rng=0)  # noqa: B023
+        assert found.verdict == "fails" and found.point == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("size", [1e-3, 1, 30])
+@pytest.mark.parametrize("power", [1, 2])
+def test_rounding_does_not_refute_a_true_zero(size, power):
+    """The best fit of rank 2 to a matrix of rank 2, against its tail and against 0."""
+    rng, sides = np.random.default_rng(0), []
+    for _ in range(200):
+        A = size * rng.normal(size=(8, 2)) @ rng.normal(size=(2, 6))
+        U, sigma, _ = np.linalg.svd(A)
+        left = np.linalg.norm(A - U[:, :2] @ U[:, :2].T @ A) ** power
+        sides += [(left, np.linalg.norm(sigma[2:]) ** power), (left, 0)]
+    assert check(sides).verdict == check(sides, mean=True).verdict == "holds"
+    assert "400 read 0 <= 0" in str(check(sides))
+    assert check(sides, zero=0).verdict == "fails"
+
+
+@pytest.mark.parametrize("sides", [(1e-8, 0), (2e-11, 1e-11), (0, -1e-8), (1e-3, 1e-30)])
+def test_a_small_violation_is_still_one(sides):
+    assert check([sides]).verdict == "fails"
+
+
+@pytest.mark.parametrize("size", [5, 12, 300, 20_000])
+def test_the_limit_for_a_mean_is_students(size):
+    values = np.linspace(0, 1, size) ** 2
+    exact = stats.t.interval(0.999, size - 1, values.mean(), stats.sem(values))[0]
+    assert values.mean() - least_mean(values) == pytest.approx(values.mean() - exact, 1e-4)
+
+
+def test_a_claim_about_a_mean_may_be_broken_by_single_trials():
+    draws = np.random.default_rng(0).exponential(size=2000)
+    true = check(((x, 1) for x in draws), mean=True)
+    assert true.verdict == "holds" and true.worst == pytest.approx(draws.mean())
+    assert check((x, 1) for x in draws).verdict == "fails"
+    assert check(((x, 0.85) for x in draws), mean=True).verdict == "fails"
+    assert check([(9, 1)] * 4, mean=True).verdict == "not checked"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_true_mean_is_rarely_refuted_although_the_values_are_skewed(sign):
+    draws = sign * (np.random.default_rng(0).exponential(size=(4000, 40)) - 1)
+    assert np.mean([least_mean(values) > 0 for values in draws]) <= 0.002
