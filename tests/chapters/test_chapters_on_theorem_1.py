@@ -25,7 +25,8 @@ def test_the_hypotheses_by_hand():
 def test_the_purchases_that_the_appendices_quote_meet_the_hypotheses():
     stripes = np.outer(np.arange(40) % 2, np.ones(4))
     assert seven.least_columns(stripes, 1, 0.25, 0.15) == 66
-    assert seven.least_rows(66, 0.25, 0.15) == 27_854
+    assert seven.least_columns(stripes, 1, 0.25, 0.25) == 67
+    assert seven.least_rows(67, 0.25, 0.25) == 25_972
     assert seven.least_columns(stripes, 1, 0.25, 0.22) <= 130
     assert seven.least_rows(130, 0.25, 0.22) <= 10**7
 
