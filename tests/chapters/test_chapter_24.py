@@ -6,7 +6,7 @@ from scipy.linalg import hadamard
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from tests.support.chapters import functions
+from tests.support.chapters import functions, verdict_after
 
 chapter = functions("24")
 
@@ -34,22 +34,26 @@ def test_admissible_bounds_the_condition_number():
 def test_the_matrix_and_its_twin_are_admissible_for_every_q(n, r):
     rng = np.random.default_rng(0)
     for q in range(1, n // r):
-        assert chapter.too_few_entries(n, r, n / (q * r), 0, 0.2, 1, rng) == (0.2, 1, True)
+        assert chapter.too_few_entries(n, r, n / (q * r), 0, 0.2, 1, rng) == [
+            (0.2, 1, True)
+        ]
 
 
 @pytest.mark.parametrize(("n", "r", "q", "p"), [(4, 2, 1, 0.75), (16, 4, 3, 0.65)])
 def test_twins_are_as_frequent_as_the_proof_says(n, r, q, p):
     rng = np.random.default_rng(1)
-    found = chapter.too_few_entries(n, r, n / (q * r), p, 0.25, 6000, rng)[1]
+    samples = chapter.too_few_entries(n, r, n / (q * r), p, 0.25, 6000, rng)
+    found = np.mean(samples, axis=0)[1]
     assert found == pytest.approx(1 - (1 - (1 - p) ** q) ** n, abs=0.025)
 
 
 def test_the_hypotheses_are_checked():
     def valid(beta, p):
-        return chapter.too_few_entries(8, 2, beta, p, 0.25, 1, np.random.default_rng(0))[2]
+        (trial,) = chapter.too_few_entries(8, 2, beta, p, 0.25, 1, np.random.default_rng(0))
+        return trial[2]
 
     assert valid(2, 0.749) and not valid(2, 0.751)  # the limit is 1 - sqrt(1/16)
-    assert not valid(1.9, 0.1)  # q is not whole, so the matrix is too coherent
+    assert not valid(1.9, 0.1)  # q is not whole
 
 
 def test_unknown_share_by_hand():
@@ -77,3 +81,18 @@ def test_every_toss_of_the_coins_gives_an_admissible_matrix(n, r, q):
         Phi[:k, 0] *= rng.choice([-1, 1], k)
         A = Phi[:, [0] * q + [1 + j % (r - 1) for j in range(n - q)]]
         assert chapter.admissible(A, r, beta)
+
+
+@pytest.mark.parametrize(
+    "old, new",
+    [
+        ("(2 * delta / n)", "(delta / n)"),
+        ("(2 * delta / n)", "(2 * delta / n**2)"),
+        ("** (beta * r / n)", "** (1.2 * beta * r / n)"),
+        ("left, right = delta,", "left, right = 1.5 * delta,"),
+        ("<= 6 * beta *", "<= beta *"),
+    ],
+)
+def test_a_false_variant_is_caught(old, new):
+    """Each is false of the proof's matrix and its twins."""
+    assert verdict_after("24", "candes-tao", (old, new))["verdict"] == "fails"
