@@ -12,7 +12,7 @@ from nclib import page
 from nclib.experiments import Setting, rules, sweep
 from nclib.experiments.comparison import FORMS
 from nclib.page import claims
-from tests.support.chapters import NOTEBOOKS, functions
+from tests.support.chapters import NOTEBOOKS, functions, verdict_after
 
 EXACT = nclib.TwoCostModel(1, 16, 0, 0)
 RANK_4 = nclib.datasets.synthetic(rng=0)
@@ -23,6 +23,18 @@ def test_underfill_by_hand():
     assert underfill(3, 3, 1, 1, block=1) == pytest.approx((8**0.5, 3))
     assert underfill(3, 3, 1, 1, block=0)[1] == pytest.approx(3)  # eigenvalues 2 and -1
     assert underfill(4, 3, 3, 2, block=1) == pytest.approx((12**0.5, 12**0.5))
+
+
+@pytest.mark.parametrize(
+    "old, new",
+    [
+        ("t = min(1, np.sqrt(", "t = min(1, ("),
+        ("t = min(1,", "t = min(np.inf,"),
+        ("((m - s) * (n - d))", "(m * n)"),
+    ],
+)
+def test_a_false_variant_is_caught(old, new):
+    assert verdict_after("09", "nuclear-underfill", (old, new))["verdict"] == "fails"
 
 
 @pytest.mark.parametrize("s, d", [(1, 4), (3, 2), (6, 5)])
