@@ -78,13 +78,13 @@ def test_the_table_has_every_change(number):
         ("02", 0, "cell-012", None, r"average [23]\.\d times", "mildly"),
         ("03", 0, "cell-016", 5, "not checked. These trials could not", "at most|fault"),
         ("04", 0, "96adc1a7", 20, r"fails\. \d+ violations in 80 random", "permitted"),
-        ("06", 1, "eede85ef", 5, r"0\.25 <= 3\.5", "printed"),
-        ("06", 1, "1b4765d6", 5, r"fails\. .* that a search found", "counterexample"),
+        ("06", 0, "a19864e3", 5, r"repaired: fails\. [1-9]", "tighter"),
+        ("06", 1, "1b4765d6", 5, r"repaired: fails\. [1-9]", "tighter"),
         ("08", 2, "cell-14", 1, "On a 1,000 × 1,000 matrix", "Jester"),
         ("09", 0, "underfill-verdict", None, r"fails\. .*change to the code", "[Pp]roved"),
         ("17", 2, "fig-stripes", 4, r"exceeded by \d+ .* fails for 12", "below"),
-        ("18", 1, "fig-exact-error", 100, r"\d of the 11 lies? more than five", "lie on"),
-        ("24", 0, "cell-05", 1, "not checked. These trials could not", "rightly|below"),
+        ("18", 1, "fig-exact-error", 100, r"are 1\.(0[2-9]|[1-9])\d* times", "lie on"),
+        ("24", 0, "cell-05", 1, r"fails\. .* at least 0\.\d+ times", "rightly|tighter"),
     ],
 )
 def test_the_words_after_a_change(run, number, change, id, trials, said, unsaid):

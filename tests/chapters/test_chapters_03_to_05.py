@@ -33,7 +33,7 @@ def test_both_distortions_are_those_of_a_generalised_eigenproblem(rng):
         S = three.sketch(chances, drawn)
         stretches = linalg.eigvalsh(C.T @ S @ S.T @ C, C.T @ C)
         assert found[:2] == pytest.approx((np.abs(stretches - 1).max(), 0.5))
-        assert six.distortion(C, S) == pytest.approx(found[0])
+        assert six.embeds(C, S, found[0] + 1e-9) and not six.embeds(C, S, found[0] - 1e-9)
 
 
 def test_the_embeddings_notice_each_missing_hypothesis():

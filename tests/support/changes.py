@@ -33,8 +33,8 @@ CHANGES = {
     ],
     "05": [within("cell-019", "-E_c[:, 0]", "-noise(1)", r"value is 1\.[1-5]")],
     "06": [
-        within("4444e80c", "ridge=50", "ridge=0.001", r"printed: [2-9]\d of 500 failed"),
-        within("eede85ef", "PRINTED", "REPAIRED", r"0\.25 <= 3\.5"),
+        Change([("0dbe131b", "(1 + eps) / (1 - eps)", "1")], "a7d153ac", "repaired: fails"),
+        Change([("4d15340f", "4 / (1 - eps)", "4")], "1b4765d6", "repaired: fails"),
         within("cell-021", "s=300", "s=11", "no evidence"),
     ],
     "07": [
@@ -82,17 +82,13 @@ CHANGES = {
         ),
     ],
     "18": [
-        Change(
-            [("wishart", "s - d - 1", "s - d")],
-            "wishart-trials",
-            r"\[(\s*([5-9]|\d\d+)\.\d?\s*){3}\]",
-        ),
+        Change([("wishart", "s - d - 1", "s - d")], "wishart-trials", r"fails.*\s*fails"),
         Change(
             [("31bb56b7", "A = ", "A = np.sqrt(rng.exponential(size=(runs, m, 1))) * ")],
             "splits",
-            r"at most ([5-9]|\d\d+)\.\d standard",
+            r"fails: mean / formula = 1\.\d",
         ),
-        within("strengths", "40, 12", "40, 30", r"size   1: mean t / bound = 0\.[89]"),
+        Change([("31bb56b7", "d * noise", "0")], "832264c8", r"fails.*\n.* fails"),
     ],
     "19": [
         within("751cacb3", "+ beta *", "+ 1 *", r"search: [1-9][\d,]* of"),
@@ -109,5 +105,5 @@ CHANGES = {
             r"[1-9][\d,]* of [\d,]+ failed",
         ),
     ],
-    "24": [within("twin-trials", "0.999", "1.3", r"r = 8, .*a twin in \d%")],
+    "24": [Change([("twins", "2 * delta", "delta")], "twin-trials", "too high for chance")],
 }
