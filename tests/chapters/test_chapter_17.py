@@ -1,14 +1,15 @@
 """Chapter 17's visible functions, against hand values, brute force and the library."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pytest
 
 import nclib
-from nclib.theory import PracticalGuarantee, worst_case
-from tests.support.chapters import functions
+from nclib.theory import PracticalGuarantee
+from tests.support.chapters import functions, verdict_after
 from tests.support.theorem_1 import Guarantee, MatrixFacts
 
 chapter = functions("17")
@@ -26,10 +27,22 @@ def price(d, s):
 
 
 def test_rows_lemma_by_hand():
-    assert chapter.few_rows(ONES, ONES, HALVES, 1, 4, 1) == pytest.approx((10 / 9, 4, True))
-    # Noise alone, with omega = 9/36: the fit is 2/3 of the mean of 17 draws.
-    sides = chapter.few_rows(np.zeros((2, 3)), ONES, HALVES, 17, 1, 2)
-    assert sides == pytest.approx((6 * (4 / 9) * 4 / 17, 6 * 4 / 4, True))
+    sides = chapter.few_rows(ONES, ONES, HALVES, 1, 4, 1)
+    assert sides == pytest.approx((10 / 9, 11 / 4, True))
+    # Noise alone, with omega = 4/17: the fit is 8/9 of the mean of 17 draws.
+    sides = chapter.few_rows(np.zeros((2, 3)), ONES, HALVES, 17, 1 / 4, 2)
+    assert sides == pytest.approx((6 * (8 / 9) ** 2 * 4 / 17, 6 * 4 * 4 / 17, True))
+    # A second direction, far below the ridge, costs its share of the tail and not a rank.
+    C = np.diag([1, 0.1])
+    right = chapter.few_rows(np.zeros((2, 1)), C, HALVES, 100, 0.04, 1)[1]
+    assert right == pytest.approx(2 * 9 / 200 * (1 + 0.01 / 0.16))
+
+
+def test_a_case_sits_on_the_edge_of_both_hypotheses():
+    C = np.array([[1.0], [0.0]])
+    # The row has p = 1/4 and the ridge is 8, so a draw of it moves the fit by a third.
+    sides = chapter.rows_case(C, C, np.array([0, 1]), s=1, sigma_e=0)
+    assert sides == pytest.approx((3 / 4 + 1 / 9, 9 / 5, True))
 
 
 def test_rows_lemma_notices_each_missing_hypothesis():
@@ -59,14 +72,6 @@ def test_noise_term_is_within_a_factor_of_nine_quarters_when_rows_are_many():
     assert valid and left / right == pytest.approx(4 / 9, rel=0.05)
 
 
-def test_the_search_would_find_a_noise_term_that_is_too_small():
-    def too_small(x):
-        left, right, valid = chapter.rows_case(x, d=1, s=30)
-        return left, right - 3.5 / 31 * 3 * np.exp(2 * x[13]), valid
-
-    assert worst_case(too_small, 14, starts=3, steps=300, rng=0).verdict == "fails"
-
-
 def test_columns_lemma_by_hand():
     assert chapter.few_columns(np.eye(2), 1, 1, 1) == pytest.approx((1.5, 4))
     # Drawing the long column leaves 6 * 9/15 + 4, and the short one 9 + 6 * 4/10.
@@ -85,15 +90,87 @@ def test_columns_lemma_against_a_fit_to_every_ordered_sample():
 
 def test_theorem_by_hand():
     rng = np.random.default_rng(0)
-    sides = chapter.practical_guarantee(ONES, 16, 16, 1, 1, 0, 0, 0, 1, rng)
-    assert sides == pytest.approx((0.08, 1.125, True))
-    assert not chapter.practical_guarantee(ONES, 16, 16, 0.9, 1, 0, 0, 0, 1, rng)[2]
-    # b = 5 + 4 sqrt(4/4) = 9, and omega = 36/144.
-    found = chapter.promise(2, 3, 4, 71, 3, 1, 7, 4, 10, delta=2 / np.e**2)
-    assert found == pytest.approx((9, 4.5 * 75 / 4 * (6 * 81 / 71 + 7) + 600 / 4))
+    sides = chapter.practical_guarantee(ONES, 16, 16, 1, 1, 0, 0, 0, rng)
+    assert sides == pytest.approx((0.08, 27 / 32, True))
+    assert not chapter.practical_guarantee(ONES, 16, 16, 0.9, 1, 0, 0, 0, rng)[2]
 
 
-@pytest.mark.parametrize(("d", "s"), [(30, 7), (2, 17), (2, 18), (3, 500)])
+@pytest.mark.parametrize(
+    ("s", "omega"), [(8, 1 / 8), (90, 1 / 20 + 18 / 288), (900, 1 / 50)]
+)
+def test_each_form_of_omega_by_hand(s, omega):
+    b, zeta = chapter.promise(2, 3, 4, s, 3, 1, 12, 4, 10, delta=2 / np.e**2)
+    assert b == pytest.approx(5 + 4)
+    assert zeta == pytest.approx(9 / 4 * (1 + s / 8) * (12 * 81 / s + 12) + 600 * omega)
+
+
+def test_repeating_the_columns_scales_both_sides():
+    A = np.array([[1.0, 1.0], [1.0, -1.0], [0.5, 0.0]])
+
+    def runs(copies):
+        wide, tail = np.tile(A, copies), copies * np.linalg.svdvals(A)[1] ** 2
+        run = partial(chapter.practical_guarantee, wide, 3, 9, 1, 1, tail, 0.2, 2)
+        return np.array([run(rng)[:2] for _ in range(1000)]) / copies
+
+    rng = np.random.default_rng(0)
+    left, right = (runs(1) - runs(5)).T
+    assert near(left, 0) and right == pytest.approx(0)
+
+
+@pytest.mark.parametrize("s", [2, 7])
+def test_a_run_is_the_same_by_either_system(s):
+    rng, p = np.random.default_rng(0), np.array([0.2, 0.3, 0.5])
+    A, C = rng.normal(size=(3, 2)), rng.normal(size=(3, 4))
+    St = (np.eye(3) / np.sqrt(s * p))[np.random.default_rng(1).choice(3, s, p=p)]
+    X = np.linalg.pinv(np.vstack([St @ C, 2 * np.eye(4)]))[:, :s] @ St @ A
+    found = chapter.one_run(A, C, p, s, 4, 0, np.random.default_rng(1))
+    assert found == pytest.approx(np.sum((A - C @ X) ** 2))
+
+
+FALSE_VARIANTS = {
+    "no tail": ("b**2 / s + tail)", "b**2 / s)"),
+    "no 1 + s/2d": ("(1 + s / (2 * d)) * ", ""),
+    "no 1 in 1 + s/2d": ("(1 + s / (2 * d))", "(s / (2 * d))"),
+    "1 for k": ("2 * k * m", "2 * m"),
+    "a for b": ("n * b**2 / s", "n * a**2 / s"),
+    "no noise": ("signal + omega * m * n * sigma_e**2", "signal"),
+    "1/32 for 1/8": ("minimum(1 / 8,", "minimum(1 / 32,"),
+    "omega: 1 for d": ("minimum(d / s,", "minimum(1 / s,"),
+    "omega: 1 for k": ("k / s + beyond_rank", "1 / s + beyond_rank"),
+    "omega: no tail": ("sigma_c**2 + tail / (m * n)", "sigma_c**2"),
+    "omega: no sigma_c": ("sigma_c**2 + tail / (m * n)", "tail / (m * n)"),
+    "a smaller ridge": ("4 * m * d * b**2 / s", "m * d * b**2 / s / 25"),
+    "b: no m": ("np.log(m / delta)", "np.log(1 / delta)"),
+    "b: no delta": ("np.log(m / delta)", "np.log(m)"),
+    "b: no sigma_c under the root": ("np.sqrt(a**2 + sigma_c**2)", "a"),
+    "rows: no residual": ("fitted = np.sum((A - C @ K) ** 2) + ", "fitted = "),
+    "rows: no penalty": (" + ridge / 2 * np.sum(K**2)", ""),
+    "rows: 1 for 9/4": ("9 / 4 * fitted", "fitted"),
+    "rows: no noise": ("fitted + omega * m * n * sigma_e**2", "fitted"),
+    "rows: half the first omega": ("(2 * s * ridge)", "(4 * s * ridge)"),
+    "rows: no k": ("min(k + squares", "min(squares"),
+    "rows: no tail": ("k + squares[k:].sum() / (4 * ridge)", "k"),
+    "rows: a smaller ridge": ("return 2 / s *", "return 0.1 / s *"),
+    "rows: a rarer row": ("return 1 / (2 * m)", "return 1 / (4 * m)"),
+    "columns: no xi": ("(xi + np.sum(A**2", "(np.sum(A**2"),
+    "columns: no a": ("(xi + np.sum(A**2, axis=0).max())", "xi"),
+    "columns: 1 for k": ("k * n / (d + 1)", "n / (d + 1)"),
+    "columns: no tail": (" + tail / xi", ""),
+}
+
+
+@pytest.mark.parametrize("name", FALSE_VARIANTS)
+def test_a_false_variant_is_caught(name):
+    row = verdict_after("17", "practical-guarantee", FALSE_VARIANTS[name])
+    assert row["verdict"] == "fails"
+
+
+def test_the_verdict_would_catch_a_small_factor():
+    row = verdict_after("17", "practical-guarantee")
+    assert row["verdict"] == "holds" and row["catches"] < 2.5
+
+
+@pytest.mark.parametrize(("d", "s"), [(30, 7), (30, 200), (3, 5000)])
 def test_the_library_makes_the_same_promise(d, s):
     model = nclib.TwoCostModel(1, 1, sigma_e=3, sigma_c=0.4)
     library = PracticalGuarantee((50, 20), model, d, s, 1.5, 2, tail=6, delta=0.1)
@@ -112,7 +189,8 @@ def test_the_left_side_is_the_library_s_algorithm():
     ridge = PracticalGuarantee(A.shape, model, 3, 60, 1, 1).ridge
     oracles = (nclib.Oracle(A, model, 3 + 60 * 4, rng=rng) for _ in range(1000))
     runs = [nclib.noisy_cur(x, 3, ridge=ridge, rng=rng).squared_error(A) for x in oracles]
-    assert near(runs, chapter.practical_guarantee(A, 3, 60, 1, 1, 0, 0.1, 2, 4000, rng)[0])
+    ours = [chapter.practical_guarantee(A, 3, 60, 1, 1, 0, 0.1, 2, rng)[0] for _ in runs]
+    assert near(np.subtract(runs, ours), 0)
 
 
 def keeps_its_promise(g, sharper):
@@ -151,6 +229,10 @@ def test_the_least_prices_are_least(sigma_c):
 
     d, delta = np.ix_(np.arange(1, 12_000), np.geomspace(1e-5, 0.2, 40))
     b = np.hypot(1, sigma_c) + sigma_c * np.sqrt(2 * np.log(M / delta) / d)
-    room = ((1 / 4 - delta) / 2 - 0.01 / 2) / (9 * b**2) - 1 / d  # for 1/s
-    least = price(d, np.ceil(1 / room))[room > 0].min()
+    s = 1e9
+    for _ in range(20):  # omega depends on s, but so little that this soon settles
+        omega = np.minimum(1 / 8, 4.5 * np.minimum(d / s, 2 / s + sigma_c**2 / 16 / b**2))
+        room = ((1 / 4 - delta) / 2 - 0.01 * omega) / (9 * b**2) - 1 / (2 * d)  # for 1/s
+        s = 1 / np.maximum(room, 1e-9)
+    least = price(d, np.ceil(s)).min()
     assert least <= found[2] * (1 + 1e-3) and found[2] <= 1.01 * least

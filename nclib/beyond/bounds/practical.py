@@ -14,12 +14,15 @@ class PracticalGuarantee:
     Outside an event of probability ``delta``, the mean of :math:`\|A - \bar A\|_F^2` is
     at most
 
-    .. math:: \zeta = \tfrac92 (1 + s/d) (kmnb^2/s + \|A - A_k\|_F^2)
+    .. math:: \zeta = \tfrac94 (1 + \tfrac{s}{2d}) (2kmnb^2/s + F_k)
         + \omega mn\sigma_e^2,
 
     where :math:`b = \sqrt{a^2 + \sigma_c^2} + \sigma_c\sqrt{2\log(m/\delta)/d}` and
-    :math:`\omega = \tfrac12 \min\{1, 9d/(s + 1)\}`. The proof is in the chapter
-    "A guarantee at real sizes".
+
+    .. math:: \omega = \min\Big\{\tfrac18,\ \tfrac{9d}{2s},\
+        \tfrac{9k}{2s} + \tfrac{9(\sigma_c^2 + F_k/(mn))}{32b^2}\Big\}.
+
+    The proof is in the chapter "A guarantee at real sizes".
 
     Parameters
     ----------
@@ -32,7 +35,7 @@ class PracticalGuarantee:
     largest
         :math:`a`: no entry of the matrix is larger in size.
     rank, tail
-        Any rank :math:`k`, and :math:`\|A - A_k\|_F^2`.
+        Any rank :math:`k`, and :math:`F_k = \|A - A_k\|_F^2`.
     delta
         The probability allowed for a row of the noisy columns to be unusually long.
 
@@ -43,7 +46,7 @@ class PracticalGuarantee:
     >>> model = TwoCostModel(entry_cost=1, column_cost=600, sigma_e=0.1, sigma_c=0.5)
     >>> promise = PracticalGuarantee((3000, 1000), model, d=500, s=300, largest=1, rank=2)
     >>> round(promise.bound(probability=0.8) / (3000 * 1000), 2)
-    0.41
+    0.31
     """
 
     shape: tuple[int, int]
@@ -81,9 +84,11 @@ class PracticalGuarantee:
     def mean_bound(self) -> float:
         r""":math:`\zeta`, the bound on the mean squared error."""
         cells = float(self.shape[0]) * self.shape[1]
-        signal = self.rank * cells * self.row_size**2 / self.s + self.tail
-        omega = min(1, 9 * self.d / (self.s + 1)) / 2
-        return 4.5 * (1 + self.s / self.d) * signal + omega * cells * self.model.sigma_e**2
+        d, s, k, b = self.d, self.s, self.rank, self.row_size
+        signal = 9 / 4 * (1 + s / (2 * d)) * (2 * k * cells * b**2 / s + self.tail)
+        beyond_rank = (self.model.sigma_c**2 + self.tail / cells) / (16 * b**2)
+        omega = min(1 / 8, 9 / 2 * min(d / s, k / s + beyond_rank))
+        return signal + omega * cells * self.model.sigma_e**2
 
     def bound(self, probability: float) -> float:
         """A squared error that a run stays within, with at least this probability."""

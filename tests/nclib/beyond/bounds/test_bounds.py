@@ -28,7 +28,7 @@ def test_guarantee_speaks_for_a_fifth_of_the_price():
     model = nclib.TwoCostModel(1, 600, sigma_e=0.1, sigma_c=0.5)
     promise = PracticalGuarantee((3000, 1000), model, d=500, s=300, largest=1, rank=2)
     assert model.rows_left((3000, 1000), 3000 * 1000 / 5, promise.d) == promise.s
-    assert promise.bound(0.8) < 3000 * 1000 / 2
+    assert promise.bound(0.8) < 3000 * 1000 / 3
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -88,7 +88,18 @@ def test_guarantee_is_within_a_small_factor_on_a_stripe():
     oracles = (nclib.Oracle(A, model, 210, rng=rng) for _ in range(40))
     fits = [nclib.noisy_cur(one, 60, ridge=promise.ridge, rng=rng) for one in oracles]
     mean = np.mean([fit.squared_error(A) for fit in fits])
-    assert promise.mean_bound / 7 < mean < promise.mean_bound
+    assert promise.mean_bound / 5 < mean < promise.mean_bound
+
+
+def test_little_entry_noise_gets_through_with_fewer_rows_than_columns():
+    A, model = np.ones((30, 20)), nclib.TwoCostModel(1, 1, sigma_e=1000, sigma_c=0.001)
+    promise = PracticalGuarantee(A.shape, model, d=200, s=100, largest=1, rank=1)
+    assert promise.mean_bound / (A.size * 1000**2) == pytest.approx(9 / 200, rel=1e-3)
+    rng = np.random.default_rng(0)
+    oracles = (nclib.Oracle(A, model, 200 + 100 * 20, rng=rng) for _ in range(40))
+    fits = [nclib.noisy_cur(one, 200, ridge=promise.ridge, rng=rng) for one in oracles]
+    mean = np.mean([fit.squared_error(A) for fit in fits])
+    assert promise.mean_bound / 6 < mean < promise.mean_bound
 
 
 def test_long_rows_are_as_rare_as_promised():
