@@ -70,16 +70,9 @@ CHANGES = {
         within("433c9121", "Phi, Psi, d", "w *= 25; Phi, Psi, d", r"errors: [1-4]?\d%"),
     ],
     "17": [
-        Change([("rows-lemma", "9 * d", "d")], "67b3d8a0", r"by search: [1-9]"),
-        within("columns-trials", "k=1", "k=0", r"searched 1\.00"),
-        Change(
-            [
-                ("stripes", "known = dict(a=1", "known = dict(a=share**0.5"),
-                ("theorem", "0 if bad else ", ""),
-            ],
-            "stripes",
-            r"6 not counted",
-        ),
+        Change([("rows-lemma", "9 / 4", "1")], "67b3d8a0", r"itself: 1 of 1"),
+        Change([("columns-lemma", "k * n", "n")], "columns-trials", r"moderate: 1 of 1"),
+        Change([("theorem", "(1 + s / (2 * d)) *", "")], "f4e148f1", r"\(ours\): fails"),
     ],
     "18": [
         Change([("wishart", "s - d - 1", "s - d")], "wishart-trials", r"fails.*\s*fails"),
