@@ -76,10 +76,11 @@ def test_the_table_has_every_change(number):
     [
         ("00", 0, "cell-02", None, "a rough copy", "much like"),
         ("02", 0, "cell-012", None, r"average [23]\.\d times", "mildly"),
-        ("03", 0, "cell-016", 5, "not checked. These trials could not", "at most|fault"),
-        ("04", 0, "96adc1a7", 20, r"fails\. \d+ violations in 80 random", "permitted"),
         ("06", 0, "a19864e3", 5, r"repaired: fails\. [1-9]", "tighter"),
         ("06", 1, "1b4765d6", 5, r"repaired: fails\. [1-9]", "tighter"),
+        ("03", 0, "cell-016", None, r"fails\. .* [34]\.\d+ times the rate", "tighter"),
+        ("03", 1, "20b69e3e", 5, "not checked. These trials could not", "at most|fault"),
+        ("04", 0, "96adc1a7", None, r"(?s)span: holds.*sharpened: fails", "permitted"),
         ("08", 2, "cell-14", 1, "On a 1,000 × 1,000 matrix", "Jester"),
         ("09", 0, "underfill-verdict", None, r"fails\. .*change to the code", "[Pp]roved"),
         ("18", 1, "fig-exact-error", 100, r"are 1\.(0[2-9]|[1-9])\d* times", "lie on"),
@@ -102,7 +103,7 @@ def test_the_words_after_a_change(run, number, change, id, trials, said, unsaid)
             "cell-027",
             "in one of",
         ),
-        ("04", ("cell-010", "1.000001", "0.5"), "96adc1a7", "draws. Some of the checks"),
+        ("04", ("cell-010", ".min()", ".max()"), "96adc1a7", r"fails.*search: [1-9]"),
         ("05", ("cell-017", "10, 30, 50, 70", "10, 60"), "cell-020", "d = 60, it failed"),
         (
             "08",

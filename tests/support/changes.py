@@ -24,14 +24,28 @@ CHANGES = {
         ),
     ],
     "03": [
-        within("cell-013", "shrunk_leverage(C)", "np.full(200, 1 / 200)", "no evidence"),
-        within("89b9b9ae", "= leverage(V)", "= 4 * leverage(V)", r"spikes, d = 8,?26\d"),
-        within("cell-025", "40", "401", r"as printed: 500 of 500 failed"),
+        Change(
+            [("c9cde660", "rank / delta", "1 / delta")],
+            "cell-013",
+            r"twenty spikes, s = \d+: [12]\d\d of 500",
+        ),
+        within("89b9b9ae", "leverage(V).max() * n / r", "1", "no evidence"),
+        Change(
+            [("cell-020", "3 * m * n", "1.5 * m * n")],
+            "cell-025",
+            r"part 2, s = 1: 2\d\d of 500",
+        ),
     ],
     "04": [
-        within("cell-013", "noises = ", "noises = 4 * ", r"d = 12: [1-9]\d* of 200 failed"),
+        Change(
+            [("cfe809fe", " * (1 + theta)", "")],
+            "sharper-trials",
+            r"tall column: ([6-9]|1[0-2])\d of 200 failed",
+        ),
     ],
-    "05": [within("cell-019", "-E_c[:, 0]", "-noise(1)", r"value is 1\.[1-5]")],
+    "05": [
+        Change([("f9bf0a31", "(1 - theta) * ", "")], "cell-017", r"3000 x 1: [1-9]\d* of"),
+    ],
     "06": [
         Change([("0dbe131b", "(1 + eps) / (1 - eps)", "1")], "a7d153ac", "repaired: fails"),
         Change([("4d15340f", "4 / (1 - eps)", "4")], "1b4765d6", "repaired: fails"),
