@@ -142,6 +142,7 @@ FALSE_VARIANTS = {
         *SAMPLE_SIZES,
         ("draws_for(beta * r,", "draws_for(r,"),
         ("draws_for(beta * r,", "draws_for(beta,"),
+        ("axis=1).max() * len(V)", "axis=1).mean() * len(V)"),
     ],
     ("03", "sketch-norm-repaired"): [
         ("2 * m / s *", "m / s *"),

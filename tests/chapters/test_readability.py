@@ -47,6 +47,7 @@ class Names(ast.NodeVisitor):
 
     def __init__(self, source, *, checks=True, known=None):
         self.binds, self.needs, self.checks, self.deferred = set(), set(), checks, set()
+        self.later = set()  # read whenever one of its functions is called
         self.visit(ast.parse(source))
         self.needs |= self.deferred - self.binds
         self.needs -= set(dir(builtins)) | STANDING if known is None else known
@@ -84,11 +85,13 @@ class Names(ast.NodeVisitor):
         tables = [symtable.symtable("def _():\n " + text.replace("\n", "\n "), "", "exec")]
         for table in tables:
             tables += table.get_children()
-            self.deferred |= {
+            read = {
                 symbol.get_name()
                 for symbol in table.get_symbols()
                 if symbol.is_global() and symbol.is_referenced()
             }
+            self.deferred |= read
+            self.later |= read if named else set()
         if named:
             self.binds.add(node.name)
 
@@ -129,7 +132,7 @@ def rebound_names(cells):
     for number, cell in enumerate(cells, 1):
         if cell.cell_type == "code":
             names = Names(cell.source)
-            shared |= names.needs
+            shared |= names.needs | names.later - STANDING
             imports = re.findall(r"(?m)^(?:from|import) (?:.*\([^)]*\)|.*)", cell.source)
             harmless = Names("\n".join(imports)).binds
             if "exercise" in tags(cell):
@@ -277,6 +280,7 @@ fold = ":::{admonition} More\n:class: dropdown\nFolded words.\n:::"
         (rebound_names, [code("a = 1; print(a)"), code("a = 2; print(a)")], 0),
         (rebound_names, [code("a = 1"), code("print(a)"), code("for a in 'b': pass")], 1),
         (rebound_names, [code("a = 1"), code("a += 1")], 1),
+        (rebound_names, [code("a = 1\ndef f(): return a"), code("a = 2")], 1),
         (folded_mathematics, [code("a @ b"), hidden("ax.plot(a.mean(0))")], 0),
         (folded_mathematics, [hidden("a @ b"), hidden("np.linalg.svd(a)")], 2),
         (folded_mathematics, [hidden("page.setup(); rng = 1"), hidden("rng.normal()")], 1),

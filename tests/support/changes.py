@@ -29,7 +29,7 @@ CHANGES = {
             "cell-013",
             r"twenty spikes, s = \d+: [12]\d\d of 500",
         ),
-        within("89b9b9ae", "leverage(V).max() * n / r", "1", "no evidence"),
+        within("89b9b9ae", "coherence(V)", "1", "no evidence"),
         Change(
             [("cell-020", "3 * m * n", "1.5 * m * n")],
             "cell-025",
