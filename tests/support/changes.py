@@ -102,7 +102,7 @@ CHANGES = {
         within(
             "adaptive-bound", "design_field", "constant_field", r"600: +(\d|1[0-2])\.\d"
         ),
-        within("c54edba1", "per_entry=100", "per_entry=1", r"control .* holds"),
+        Change([("van-trees", " - divergence", "")], "first-verdict", r"\(ours\): fails"),
     ],
     "22": [within("cell-010", "400, 90", "400, 200", r"m = 200, T2: 0 of")],
     "23": [
