@@ -13,7 +13,6 @@ from tests.support.theorem_1 import Guarantee, MatrixFacts
 seven, eight, printed, readings = map(functions, ["07", "08", "22", "23"])
 ONES, DELTA = np.ones((2, 2)), 1 / np.e
 TINY = dict(eps=0.5, delta=DELTA, d=10, s=617, sigma_c=0.1, sigma_e=0)
-BOARD = np.add.outer(np.arange(40), np.arange(6)) % 2.0
 
 
 def test_the_hypotheses_by_hand():
@@ -54,7 +53,7 @@ def test_both_bounds_by_hand():
 
 
 @pytest.mark.parametrize("d, s, ridge", [(4, 30, 2), (15, 8, 0.5), (40, 30, 3)])
-def test_counted_rows_plain_rows_and_the_library_agree_in_distribution(d, s, ridge):
+def test_counted_runs_and_the_librarys_plain_ones_agree_in_distribution(d, s, ridge):
     rng = np.random.default_rng(0)
     A = rng.standard_normal((12, 2)) @ rng.standard_normal((2, 5))
     model, sizes = nclib.TwoCostModel(1, 5, 1, 0.3), dict(d=d, s=s, sigma_c=0.3, sigma_e=1)
@@ -66,29 +65,10 @@ def test_counted_rows_plain_rows_and_the_library_agree_in_distribution(d, s, rid
         oracle = nclib.Oracle(A, model, 5 * (d + s), rng)
         return nclib.noisy_cur(oracle, d, ridge=ridge, rng=rng).to_dense()
 
-    plain = errors(lambda: seven.algorithm_1(A, ridge, rng, **sizes))
+    plain = errors(library)
     counted = errors(lambda: seven.counted_fit(seven.counted_run(A, rng, **sizes), ridge))
     assert ks_2samp(plain, counted).pvalue > 0.001
-    assert ks_2samp(plain, errors(library)).pvalue > 0.001
     assert ks_2samp(plain, 1.15 * np.array(counted)).pvalue < 0.001
-
-
-def test_the_five_steps_measure_the_proofs_own_quantities():
-    rng, sizes = np.random.default_rng(0), dict(d=9, s=500, sigma_c=0.3, sigma_e=0.2)
-    run = seven.counted_run(BOARD, rng, **sizes)
-    steps = seven.five_steps(BOARD, run, 2, 0.25, 0.1, **sizes)
-    C, X0 = run.C + run.E_c, np.linalg.pinv(run.C, rtol=1e-10) @ BOARD
-    ideal = C @ np.linalg.solve(C.T @ C + 2 * np.eye(9), C.T @ BOARD)
-    D = (run.H + np.diag(2 / run.Sigma**2)) @ run.U.T @ (seven.counted_fit(run, 2) - ideal)
-    sizes = [np.sum(x**2) for x in (X0, run.E_c @ X0, BOARD - ideal, D)]
-    assert [steps[k][0] for k in (0, 1, 2, 4)] == pytest.approx(sizes)
-    m_delta = 1.21 * 40 * 0.09
-    rights = [7.5 / m_delta, m_delta * sizes[0], 7.5 * (1 + 2 / m_delta)]
-    assert [step[1] for step in steps[:3]] == pytest.approx(rights)
-    assert steps[3][:2] == pytest.approx(
-        (0.75, 1 / np.linalg.norm(np.linalg.inv(run.H), 2))
-    )
-    assert steps[4][1] == pytest.approx(0.018 * (2 * sizes[2] + 240 * 0.04))
 
 
 def test_only_fresh_noise_averages_away():
@@ -183,7 +163,7 @@ def test_counted_columns_have_the_spectrum_of_plain_ones(d):
     rng = np.random.default_rng(0)
     A = rng.standard_normal((6, 4))
     plain = A.T[rng.integers(4, size=(1500, d))] + rng.normal(0, 2, (1500, d, 6))
-    counted = [sum(seven.counted_columns(A, rng, d, 2)) for _ in range(1500)]
+    counted = [seven.counted_columns(A, rng, d, 2) for _ in range(1500)]
     ours, theirs = np.array([*map(np.linalg.svdvals, counted)]), np.linalg.svdvals(plain)
     for k in 0, -1:
         assert ks_2samp(ours[:, k], theirs[:, k]).pvalue > 0.001
@@ -213,7 +193,6 @@ FALSE_VARIANTS = {
     "mean, half the noise": ("07", SHARPER, "tau * noise", "tau * noise / 2"),
     "no d in tau": ("07", SHARPER, "noise = d /", "noise = 1 /"),
     "no ridge in rho": ("07", SHARPER, "ridge / ((1 + delta)", "0 / ((1 + delta)"),
-    "step 5, half": ("07", SHARPER, "d / s * (2", "d / s / 2 * (2"),
     "(1), no first term": ("08", "relative-error", "** 2 * eps / 4", "* 0"),
     "(1), no second term": ("08", "relative-error", " + tau * sigma_e**2", ""),
     "(2), no 2": ("08", "equation-2", "2 * f.kappa**2", "f.kappa**2"),

@@ -168,7 +168,8 @@ def _cautions(posterior: Posterior, found: dict[str, Any]) -> Iterator[str]:
         )
     if offsets > 0.5:
         yield "each column has an offset of its own. The estimate corrects for them."
-    if noise > 0.5:
+    used, stated = [found["sigma_e"], found["sigma_c"]], cells.scale * np.sqrt(cells.noise)
+    if noise > 0.5 and not np.allclose(used, stated, rtol=0.05, atol=0):
         yield (
             "repeated readings do not have the stated noise. The estimate uses "
             f"sigma_e={found['sigma_e']:.2g} and sigma_c={found['sigma_c']:.2g}."

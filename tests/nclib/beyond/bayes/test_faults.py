@@ -140,3 +140,19 @@ def test_confirming_the_hits_of_a_saturated_screen_convicts_nobody():
     oracle.entries(*np.divmod(hits, 30))
     fit = complete(oracle.measurements, rng=0)
     assert fit.squared_error(truth) < 2 * 6**2 * truth.size
+
+
+def test_there_is_no_warning_of_noise_that_the_estimate_does_not_use():
+    """Repeats that are too alike do not lower it, while the residuals are as stated."""
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(20, 2)) @ rng.normal(size=(2, 15)) + rng.normal(
+        0, 0.15, (20, 15)
+    )
+    measured, (i, j) = (
+        Measurements((20, 15), TwoCostModel(1, 4, 0.1, 0.3)),
+        np.nonzero(truth),
+    )
+    for _ in range(2):
+        measured.add_entries(i, j, truth[i, j] + rng.normal(0, 0.03, 300))
+    fit, said = noted(complete, measured, rng=0)
+    assert fit.chosen["sigma_e"] == pytest.approx(0.1) and "stated noise" not in said
