@@ -107,9 +107,13 @@ def _sensitivity(factors: Mapping[str, float]) -> dict[str, Any]:
     if named:
         listed = " or ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
         bound = "a bound" if len(factors) > 1 else "the bound"
-        sentences.append(f"It would fail with {bound} tighter by a factor of {listed}.")
+        sentences.append(
+            f"The check would fail with {bound} tighter by a factor of {listed}."
+        )
     for name in (name for name, factor in factors.items() if factor == math.inf):
-        sentences.append(f"No tightening of {name or 'the bound'} would make it fail.")
+        sentences.append(
+            f"No tightening of {name or 'the bound'} would make the check fail."
+        )
     largest = float(max(factors.values()))
     return {
         "catches": largest if largest < math.inf else None,

@@ -182,7 +182,10 @@ THEOREM, SHARPER, READINGS = (
     "main-theorem-repaired",
     "main-theorem-readings",
 )
+BOUND = "(gamma + eps + 40 * eps / (1 - eps)) * F + 12 * eps * nu"
+TERMS = "gamma * F", "eps * F", "40 * eps / (1 - eps) * F", "12 * eps * nu"
 FALSE_VARIANTS = {
+    **{f"only {term}": ("07", THEOREM, BOUND, term) for term in TERMS},
     "no gamma": ("07", THEOREM, "(gamma + eps", "(eps"),
     "a quarter of gamma": ("07", THEOREM, "(gamma + eps", "(gamma / 4 + eps"),
     "no terms in eps": ("07", THEOREM, " + eps + 40 * eps / (1 - eps))", ")"),
