@@ -1,6 +1,5 @@
 """The words that a chapter draws again after a reader's edit are true of the edited run."""
 
-import json
 import re
 from itertools import product
 
@@ -10,24 +9,15 @@ import numpy as np
 import pytest
 
 import ncbook.lab
-from ncbook.live import graph
 from nclib import page
 from tests.support.changes import CHANGES
-from tests.support.chapters import NOTEBOOKS
+from tests.support.chapters import NOTEBOOKS, cells, needed
 
-SOURCES = {path.name[:2]: path for path in sorted(NOTEBOOKS.glob("*.ipynb"))}
-
-
-def cells(number, kind):
-    return [
-        {"id": cell["id"], "source": "".join(cell["source"])}
-        for cell in json.loads(SOURCES[number].read_bytes())["cells"]
-        if cell["cell_type"] == kind and "solution" not in cell["metadata"].get("tags", [])
-    ]
+NUMBERS = sorted(path.name[:2] for path in NOTEBOOKS.glob("*.ipynb"))
 
 
 def edited(number, edits):
-    sources = {cell["id"]: cell["source"] for cell in cells(number, "code")}
+    sources = cells(number, "code")
     for id, old, new in edits:
         assert old in sources[id] and "\n" not in old + new
         sources[id] = sources[id].replace(old, new)
@@ -45,10 +35,9 @@ def run(monkeypatch, capsys):
 
     def words(number, id, edits=(), trials=None):
         sources, names, words.figures = edited(number, edits), {}, []
-        needs = graph.needs([{"id": k, "source": v} for k, v in sources.items()])
-        for other in [*needs[id], id]:
+        for source in needed(sources, id):
             capsys.readouterr()
-            exec(sources[other].replace("trials = None", f"trials = {trials}"), names)
+            exec(source.replace("trials = None", f"trials = {trials}"), names)
         said = capsys.readouterr().out
         assert not re.search(r"\b(nan|inf)\b", said)
         return said
@@ -59,9 +48,9 @@ def run(monkeypatch, capsys):
         yield words
 
 
-@pytest.mark.parametrize("number", SOURCES)
+@pytest.mark.parametrize("number", NUMBERS)
 def test_the_table_has_every_change(number):
-    text = "\n".join(cell["source"] for cell in cells(number, "markdown"))
+    text = "\n".join(cells(number, "markdown").values())
     asked = text.count("Try it: " if number == "00" else "**Change this.**")
     assert len(CHANGES.get(number, [])) == asked
     for change in CHANGES.get(number, []):

@@ -19,39 +19,46 @@ NOTEBOOKS = ROOT / "notebooks"
 UNSEEN = {"hide-input", "hide-cell", "remove-input", "remove-cell", "exercise", "solution"}
 
 
+def cells(number, kind, without=frozenset({"solution"})):
+    """The sources of a chapter's cells of one kind, by id, less those with certain tags."""
+    (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
+    return {
+        cell["id"]: "".join(cell["source"])
+        for cell in json.loads(path.read_bytes())["cells"]
+        if cell["cell_type"] == kind and not without & {*cell["metadata"].get("tags", [])}
+    }
+
+
+def needed(sources, id):
+    """The sources of the cells that the page would run for one cell, that cell last."""
+    needs = graph.needs([{"id": k, "source": v} for k, v in sources.items()])
+    return [sources[other] for other in [*needs[id], id]]
+
+
 @cache
 def functions(number):
     """The definitions and imports of a chapter's visible cells; nothing else is run."""
-    (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
     names = {"np": np, "nclib": nclib}
-    for cell in json.loads(path.read_bytes())["cells"]:
-        if cell["cell_type"] == "code" and not UNSEEN & {*cell["metadata"].get("tags", [])}:
-            tree = ast.parse("".join(cell["source"]))
-            kept = (ast.FunctionDef, ast.Import, ast.ImportFrom)
-            tree.body = [node for node in tree.body if isinstance(node, kept)]
-            exec(compile(tree, path.name, "exec"), names)
+    for id, source in cells(number, "code", UNSEEN).items():
+        tree = ast.parse(source)
+        kept = (ast.FunctionDef, ast.Import, ast.ImportFrom)
+        tree.body = [node for node in tree.body if isinstance(node, kept)]
+        exec(compile(tree, f"chapter {number}, {id}", "exec"), names)
     return SimpleNamespace(**names)
 
 
-def verdict_after(number, claim, *edits, seed=0):
+def verdict_after(number, claim, *edits):
     """The scoreboard's row for a claim, once each (old, new) is made in the visible code.
 
     Each old text must occur just once. Only the cells that the verdict needs are run.
     """
-    (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
-    sources, seen, rows = {}, [], {}
-    for cell in json.loads(path.read_bytes())["cells"]:
-        tags = {*cell["metadata"].get("tags", [])}
-        if cell["cell_type"] == "code" and not tags & {"exercise", "solution"}:
-            sources[cell["id"]] = "".join(cell["source"])
-            seen += [] if tags & UNSEEN else [cell["id"]]
+    sources, seen, rows = cells(number, "code"), cells(number, "code", UNSEEN), {}
     for old, new in edits:
         (id,) = (id for id in seen for _ in range(sources[id].count(old)))
         sources[id] = sources[id].replace(old, new)
     # A pair of verdicts may share a cell that names only the first.
     names = f'"{claim}"', f'"{claim.removesuffix("-repaired")}"'
     last = next(id for name in names for id in sources if name in sources[id])
-    needs = graph.needs([{"id": k, "source": v} for k, v in sources.items()])
 
     def keep(_, metadata):
         rows.update({row["id"]: row for row in metadata["nclib_claims"]})
@@ -63,6 +70,6 @@ def verdict_after(number, claim, *edits, seed=0):
         patch("nclib.page.verdicts.emit", keep),
     ):
         variables = {}
-        for id in [*needs[last], last]:
-            exec(sources[id].replace("\nseed = 0\n", f"\nseed = {seed}\n"), variables)
+        for source in needed(sources, last):
+            exec(source, variables)
     return rows[claim]
