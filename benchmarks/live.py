@@ -29,7 +29,8 @@ TIME = f"""async (id) => {{
   await page.run(page.cells.get(id));
   return (performance.now() - start) / 1000;
 }}"""
-THEORY = ["03", "04", "05", "06", "07", "08", "09", "17", "18", "19", "22", "23", "24"]
+LEMMAS = ["03", "04", "05", "06", "09"]
+THEORY = [*LEMMAS, "07", "08", "17", "18", "19", "22", "23", "24"]
 
 
 @contextmanager
@@ -98,13 +99,15 @@ def checks():
                     reader.type("# edited\n")
                     times[f"{number} {id}"] = reader.tab.evaluate(TIME, id)
                     reader.button(id, "Reset").click()
-    slow = ", ".join(f"{cell}: {t:.1f} s" for cell, t in times.items() if t > 3)
-    yield (
-        f"A cell of the theory again, in {len(times)} cells",
-        "5 s each",
-        f"median {median(times.values()):.1f} s, longest {max(times.values()):.1f} s"
-        + f" ({slow})" * bool(slow),
-    )
+    lemmas = {cell: t for cell, t in times.items() if cell[:2] in LEMMAS}
+    for kind, seen, target in ("the lemmas", lemmas, 2), ("all the theory", times, 5):
+        slow = ", ".join(f"{cell}: {t:.1f} s" for cell, t in seen.items() if t > 2)
+        yield (
+            f"A cell of {kind} again, in {len(seen)} cells",
+            f"{target} s each",
+            f"median {median(seen.values()):.1f} s, longest {max(seen.values()):.1f} s"
+            + f" ({slow})" * bool(slow),
+        )
 
 
 def weight():
