@@ -181,7 +181,7 @@ class _Writer:
             link = f'<a href="{place}">{escape(row[name] or "")}</a>'
             evidence = escape(row["evidence"])
             if row["slack"]:
-                evidence += f"<br><em>Tightness: {escape(row['slack'])}.</em>"
+                evidence += f"<br><em>Tightness: {escape(row['slack'].rstrip('.'))}.</em>"
             if row.get("sensitivity"):
                 evidence += f" <em>{escape(row['sensitivity'])}</em>"
             cells = (link, _badge(row), evidence + self.code(row))
