@@ -38,7 +38,7 @@ def tasks_of(source: Path) -> list[Task]:
     cells = json.loads(source.read_bytes())["cells"]
     text = "\n".join("".join(cell["source"]) for cell in cells)
     functions = dict(re.findall(r'check_answer\(\s*"([\w-]+)",\s*(\w+)', text))
-    exercises = re.findall(r"(?m)^:+\{exercise\} (?:\w+: )?(.*)\n:label: (\S+)", text)
+    exercises = re.findall(r"(?m)^:+\{exercise\} (?:[\w, ]+: )?(.*)\n:label: (\S+)", text)
     return [
         Task(book_number(source, place), title, label, functions[label])
         for place, (title, label) in enumerate(exercises, 1)

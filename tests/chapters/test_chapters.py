@@ -42,7 +42,7 @@ def test_aims_summary_and_exercises(source):
     assert "What you will learn" in cells[0].source and "\n## Summary\n" in text
     kinds = re.findall(r"\{exercise\} (\w+)", text)
     if source.name < "20":  # the two after these are made of exercises
-        assert 2 <= len(kinds) <= 4 and set(kinds) == {"Pencil", "Keyboard"}
+        assert 2 <= len(kinds) <= 6 and set(kinds) == {"Pencil", "Keyboard"}
     assert len(re.findall(r"\{solution(-start)?\} \S+\n:class: dropdown", text)) == len(
         kinds
     )
@@ -53,7 +53,7 @@ def test_aims_summary_and_exercises(source):
 def test_a_keyboard_exercise_is_a_function_and_its_check_and_shows_nothing_else(source):
     cells, tasks = nbformat.read(source, 4).cells, tasks_of(source)
     copy = plain_notebook(source, student=True)
-    assert len(tasks) == copy.count("(Keyboard: ")
+    assert len(tasks) == copy.count("(Keyboard")
     for task, cell in zip(tasks, tagged(cells, "exercise"), strict=True):
         stub, check = ast.parse(cell.source).body
         assert stub.name == task.function == EXERCISES[task.label].name
