@@ -58,15 +58,18 @@ def _parser() -> argparse.ArgumentParser:
     notebooks.add_argument("--student", action="store_true", help="leave out the solutions")
     notebooks.set_defaults(run=_notebooks)
 
-    assign = commands.add_parser("assign", help="write a chapter as an assignment")
-    assign.add_argument("chapter", metavar="CHAPTER", help="its number, such as 20")
-    assign.add_argument("folder", type=Path, metavar="DIR", help="a new folder")
-    assign.add_argument(
+    assign = commands.add_parser("assign", help="set a chapter, or a sheet, as homework")
+    option = assign.add_argument
+    option("chapters", metavar="CHAPTERS", help="such as 20 or 3-4; with --own, also none")
+    option("folder", type=Path, metavar="DIR", help="a new folder")
+    option(
         "--exercises",
         nargs="+",
         metavar="N",
-        help="those to be marked, such as 20.1 20.2 (default: every keyboard exercise)",
+        help="such as 3.1 4.3 (default: all; in a whole chapter, the keyboard ones)",
     )
+    option("--sheet", action="store_true", help="a short sheet, even of one chapter")
+    option("--own", type=Path, metavar="NOTEBOOK", help="add your own exercises to a sheet")
     assign.set_defaults(run=_assign)
 
     mark = commands.add_parser("mark", help="mark returned notebooks; this runs their code")
@@ -114,12 +117,15 @@ def _notebooks(args: argparse.Namespace) -> int:
 
 
 def _assign(args: argparse.Namespace) -> int:
-    from ncbook.course.assignment import write_assignment
+    from ncbook.course.assign import assign
 
     folder = args.folder.expanduser()
-    written = write_assignment(source_root(), args.chapter, folder, args.exercises)
+    options = {"sheet": args.sheet, "own": args.own and args.own.expanduser()}
+    written = assign(source_root(), args.chapters, folder, args.exercises, **options)
     print(f"Hand out {folder / 'student' / written.file}, with the wheel.")
-    print(f"To be marked: {', '.join(task.number for task in written.tasks)}.")
+    for marker, tasks in [("nclib", written.keyboard), ("you", written.pencil)]:
+        if tasks:
+            print(f"To be marked by {marker}: {', '.join(task.number for task in tasks)}.")
     print(f"The solutions are in {folder / 'teacher'}.")
     return 0
 

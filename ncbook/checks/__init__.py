@@ -22,11 +22,12 @@ from ncbook.checks.judging import (
     judge,
     quietly,
 )
+from ncbook.checks.recorded import own_exercise, unpack
 from nclib import Completion
 from nclib.page.outputs import emit, escape
 from nclib.validate import Seed
 
-__all__ = ["check_answer", "once_solved", "working"]
+__all__ = ["add_check", "check_answer", "once_solved", "own_exercise", "working"]
 
 EXERCISES: dict[str, Exercise] = {
     label: exercise
@@ -50,6 +51,12 @@ def check_answer(label: str, function: Any) -> None:
     first, rest = text.split(".", 1)
     shown = {"text/markdown": f"**{first}.** {escape(rest)}", "text/plain": text}
     emit(shown, {"nclib_correct": correct, "nclib_label": label})
+
+
+def add_check(record: str) -> None:
+    """Make a teacher's own exercise known. Its label is the name of its function."""
+    own = unpack(record)
+    EXERCISES[own.name] = own
 
 
 def working(label: str) -> Callable[..., Any]:

@@ -65,6 +65,8 @@ class Exercise:
         For an exercise with many right results: takes the exercise, the function and a
         generator, and raises :class:`Wrong`. It replaces the comparison with ``solution``.
         It may return a sentence for an answer that passes.
+    fixed
+        The inputs that decide, if they are not to be drawn.
     """
 
     solution: Function
@@ -75,6 +77,7 @@ class Exercise:
     ordered: bool = True
     count: int = 40
     examine: Callable[["Exercise", Function, Rng], str | None] | None = None
+    fixed: list[tuple] | None = None
 
     @property
     def name(self) -> str:
@@ -89,6 +92,8 @@ class Exercise:
     @cached_property
     def cases(self) -> list[tuple]:
         """The inputs that decide, always the same. They expose every known mistake."""
+        if self.fixed:
+            return self.fixed
         rng = np.random.default_rng(0)
         cases = [self.draw(rng) for _ in range(self.count)]
         for mistake in self.mistakes.values():

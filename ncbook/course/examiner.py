@@ -18,6 +18,7 @@ from typing import Any
 
 from ncbook import checks
 from ncbook.checks.judging import Feedback
+from ncbook.checks.recorded import unpack
 from ncbook.live.graph import LAZY_ANNOTATIONS
 from nclib.storage import digest
 from nclib.validate import Seed
@@ -51,6 +52,7 @@ class Examiner:
         self.names, self.settings = shell.user_ns, settings
         self.unsolved: dict[str, str] = dict(settings["functions"])
         self._feedback = checks.feedback
+        self._own = {label: unpack(text) for label, text in settings["checks"].items()}
         self._file = open("events", "ab", buffering=0)  # noqa: SIM115
         self._streams = sys.stdout, sys.stderr
         self._cell = ""
@@ -64,6 +66,7 @@ class Examiner:
 
     def feedback(self, label: str, function: Any, rng: Seed = None) -> Feedback:
         """In place of ``checks.feedback``: the class's inputs, and a report."""
+        checks.EXERCISES.update(self._own)  # and not the records in the student's copy
         if label not in checks.EXERCISES or label in self._running:
             return self._feedback(label, function, rng)
         # A key names this version of the answer in the next run too, should it hang.

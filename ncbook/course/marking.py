@@ -21,8 +21,12 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
     """
     assignment = read_assignment(folder)
     if not all(map(find_spec, ("psutil", "ipykernel"))):
-        raise BuildError('marking needs more packages: in the clone, pip install ".[mark]"')
-    if unknown := [task.label for task in assignment.tasks if task.label not in EXERCISES]:
+        raise BuildError(
+            'marking needs more packages: run pip install ".[mark]" in a clone, '
+            "or put [mark] after the name of the wheel"
+        )
+    known = EXERCISES.keys() | assignment.checks.keys()
+    if unknown := [task.label for task in assignment.keyboard if task.label not in known]:
         raise BuildError(f"this nclib has no check for {unknown[0]}: install a later one")
     path = folder / "student" / assignment.file
     try:
@@ -57,23 +61,34 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
             verdicts, notes = _mark(submission, handout, assignment, seconds)
         except Unreadable as error:
             verdicts, notes = {}, [str(error)]
-        points = [int(verdicts.get(task.label, [False])[0]) for task in assignment.tasks]
-        parts = [f"{student}: {sum(points)} of {len(points)} for {assignment.file}", *notes]
-        parts += [
-            f"Exercise {task.number}, {task.title}: {point} of 1\n{verdicts[task.label][1]}"
-            for task, point in zip(assignment.tasks, points)
-            if verdicts
-        ]
+        points = [int(verdicts.get(task.label, [False])[0]) for task in assignment.keyboard]
+        score = f"{sum(points)} of {len(points)}"
+        if assignment.pencil:
+            score = f"{score} at the keyboard" if points else "pencil exercises only"
+        parts = [f"{student}: {score} for {assignment.file}", *notes]
+        for task in assignment.tasks if verdicts else []:
+            correct, words = verdicts[task.label]
+            mark = f"{int(correct)} of 1" if task.function else "for your teacher to mark"
+            parts.append(f"Exercise {task.number}, {task.title}: {mark}\n{words}")
         letter = "\n\n".join(parts) + "\n"
         results.add(student, Marks(fingerprints[student], points, notes, letter))
         extras = "".join(f", with {path.name!r}" for path in submission.extras)
-        print(f"  {student!r}: {sum(points)} of {len(points)}{extras}", flush=True)
+        print(f"  {student!r}: {score}{extras}", flush=True)
+    for words in results.overruled():
+        print(words)
+    if assignment.pencil:
+        numbers = ", ".join(task.number for task in assignment.pencil)
+        print(f"Yours to mark: {numbers}. The answers are in the feedback. Enter the marks")
+        print("in the table, and run this again to add them to the totals.")
 
 
 def _mark(
     submission: Submission, handout: Notebook, assignment: Assignment, seconds: float
 ) -> tuple[Verdicts, list[str]]:
-    """A verdict and its words for each label, and remarks on the notebook as a whole."""
+    """A verdict and its words for each label, and remarks on the notebook as a whole.
+
+    The words for a pencil exercise are the student's answer.
+    """
     from ncbook.course.running import Examination  # which needs the extra
 
     file, notes = choose_notebook(submission.path, handout, assignment)
@@ -85,6 +100,16 @@ def _mark(
         )
     if whole.is_another_chapter(handout):
         raise Unreadable(f"This is another chapter's notebook, not {assignment.file}.")
+    verdicts, answers = {}, notebook.answers(handout)
+    for task in assignment.pencil:
+        verdicts[task.label] = False, answers.get(task.number) or "No answer was found."
+        if not answers.get(task.number):
+            notes.append(f"No answer to {task.number} was found.")
+    if not assignment.keyboard:
+        return verdicts, notes
+    if not (verdicts or any(cell.text.strip() for cell in whole.cells)):
+        raise Unreadable("The notebook has no code.")
+
     run = Examination(notebook, handout, assignment, seconds)
     run.finish(submission, file)
     if not notebook.written(handout):
@@ -92,8 +117,7 @@ def _mark(
     elif not (run.verdicts or notebook.from_page):
         notes.append("It defines none of the functions, and may be the wrong notebook.")
 
-    verdicts = {}
-    for task in assignment.tasks:
+    for task in assignment.keyboard:
         missing = False, f"Not found. The notebook does not define {task.function}."
         if notebook.from_page:
             missing = False, "No verdict. Its cell is not edited, or does not finish."

@@ -15,6 +15,8 @@ from ncbook.handouts.plain import SOLUTION
 PACKAGES = "nclib", "ncbook"
 LARGEST = 100 * 2**20  # bytes of one file
 CHECK = re.compile(r"""(?m)^[^#\n]*check_answer\(\s*["']([\w-]+)["']""")
+HEADING = re.compile(r"(?m)^#+ Exercise (T?\d+(?:\.\d+)?)\b")
+PROMPT = "*Double-click here, and write your answer.*"
 VERDICT = re.compile(r"(?m)^\**(Correct|Not yet|Not attempted yet)\.")
 
 
@@ -34,9 +36,10 @@ class Cell(NamedTuple):
 
 
 class Notebook(NamedTuple):
-    """A notebook's code."""
+    """A notebook's code, and the text of all its cells."""
 
     cells: list[Cell]
+    texts: list[str]
     from_page: bool = False  # it is a "Download your work", and has not been run since
     solutions: frozenset[str] = frozenset()  # of a handout: the ids of the cells left out
 
@@ -71,6 +74,19 @@ class Notebook(NamedTuple):
         given = {"", *(cell.text.strip() for cell in handout.cells)}
         own = self.without_solutions(handout).cells
         return [cell for cell in own if cell.text.strip() not in given]
+
+    def answers(self, handout: "Notebook") -> dict[str, str]:
+        """By number, what the student added between an exercise and the next given text."""
+        given, number = set(handout.texts), ""
+        found: dict[str, list[str]] = {}
+        for text in self.texts:
+            if headings := HEADING.findall(text):
+                number = headings[-1]
+            elif text in given and text != PROMPT:
+                number = ""
+            if text not in given:
+                found.setdefault(number, []).append(text.replace(PROMPT, "").strip())
+        return {number: "\n\n".join(texts).strip() for number, texts in found.items()}
 
     def is_another_chapter(self, handout: "Notebook") -> bool:
         """Whether it checks some of the book's exercises, but none of ``handout``'s."""
@@ -109,13 +125,12 @@ def read_notebook(path: Path) -> Notebook:
         opened = "version" in (about.get("language_info") or {})
         from_page = about.get("nclib") == {"page": True} and not opened
         code = [_cell(k, c) for k, c in enumerate(cells, 1) if c["cell_type"] == "code"]
+        texts = ["".join(cell["source"]).strip() for cell in cells]
     except OSError as error:
         raise Unreadable(f"The file could not be read: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise Unreadable("The file is not a Jupyter notebook.") from None
-    if not any(cell.text.strip() for cell in code):
-        raise Unreadable("The notebook has no code.")
-    return Notebook(code, from_page and all(cell.turn is None for cell in code))
+    return Notebook(code, texts, from_page and all(cell.turn is None for cell in code))
 
 
 def _cell(place: int, cell: dict[str, Any]) -> Cell:

@@ -1,27 +1,17 @@
 """The folder of marks: the table, the letters, and a record from which marking resumes."""
 
-import csv
-import io
 import json
-import re
 from pathlib import Path
 from typing import NamedTuple
 
 from ncbook import BuildError
 from ncbook.course.assignment import Assignment, require_new
+from ncbook.course.table import Rows, Table
 from nclib.storage import checksum, digest, write_whole
 
 RECORD = ".progress.json"
 VERSION = 1
 ELSEWHERE = "name a new folder with --out"
-MONTH = (
-    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|"
-    "sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
-)
-# What a spreadsheet could turn into a number, a date, a time or a truth value.
-CONVERTED = re.compile(
-    rf"(?i)true|false|(?=.*\d)(?:[\d\s.,:/%$£€()+-]|(?<=\d)[et](?=[\d+-])|[ap]m|{MONTH})+"
-)
 
 
 class Marks(NamedTuple):
@@ -42,13 +32,15 @@ class MarkBook:
     def __init__(
         self, out: Path, assignment: Assignment, returned: Path, wanted: dict[str, str]
     ):
-        self.out, self.tasks, self.wanted = out, assignment.tasks, wanted
+        self.out, self.wanted = out, wanted
+        self.table = Table(out / "marks.csv", assignment)
         self.marked: dict[str, Marks] = {}
         self._purpose = {
-            "assignment": digest(json.dumps(assignment)),
+            "assignment": digest(json.dumps(assignment[:3])),
             "returned": str(returned.resolve()),
         }
         self._written: set[str] = set()  # checksums
+        self._rows: Rows = {}  # the marker's cells in the table, as it last wrote them
         if not (out / RECORD).is_file():
             require_new(out)
             return
@@ -59,7 +51,8 @@ class MarkBook:
                     f"{out} is in use: it has marks for {student!r}, who is no longer in "
                     f"{returned}. Put their work back, or {ELSEWHERE}"
                 )
-        self._require_own([out / "marks.csv", *map(self._letter, wanted | earlier)])
+        self._require_own([self.table.path, *map(self._letter, wanted | earlier)])
+        self.table.read(self._rows, [*wanted, *earlier])
         self.marked = {s: r for s, r in earlier.items() if r.fingerprint == wanted.get(s)}
         for student in earlier.keys() - self.marked.keys():
             self._letter(student).unlink(missing_ok=True)
@@ -69,6 +62,10 @@ class MarkBook:
         """Write at once, so that an interruption loses nothing."""
         self.marked[student] = result
         self._save([student])
+
+    def overruled(self) -> list[str]:
+        """What the teacher should know of their own entries in the table."""
+        return self.table.overruled(self._rows, list(self.wanted))
 
     def _read(self) -> dict[str, Marks]:
         path = self.out / RECORD
@@ -82,6 +79,7 @@ class MarkBook:
                     f"as it is: {ELSEWHERE}"
                 )
             self._written = set(record["written"])
+            self._rows = dict(record.get("rows", {}))
             return {student: Marks(**x) for student, x in record["marked"].items()}
         except (ValueError, KeyError, TypeError, AttributeError):
             raise BuildError(f"{path} is damaged: {ELSEWHERE}") from None
@@ -91,11 +89,22 @@ class MarkBook:
             self._letter(student): self.marked[student].letter.encode(errors="replace")
             for student in students
         }
-        files[self.out / "marks.csv"] = self._table().encode("utf-8-sig", "replace")
-        # The record goes first: the other files can be written again from it.
+        self.table.read(self._rows, [*self.wanted, *self._rows])  # as it is by now
+        self._rows = {
+            student: self.table.row(student, marks.points, marks.notes)
+            for student, marks in self.marked.items()
+        }
+        table = self.table.content(self._rows, list(self.wanted))
+        if self.table.shared and (self.out / RECORD).exists():
+            # Were it left behind the record, its old marks would pass for the teacher's.
+            write_whole(self.table.path, table)
+        else:
+            files[self.table.path] = table
+        # The record goes before the files that can be written again from it.
         self._written |= {checksum(content).hex() for content in files.values()}
         record = {"version": VERSION, **self._purpose, "written": sorted(self._written)}
         record["marked"] = {student: x._asdict() for student, x in self.marked.items()}
+        record["rows"] = self._rows
         write_whole(self.out / RECORD, json.dumps(record, indent=1).encode())
         self._require_own(list(files))
         for path, content in files.items():
@@ -103,6 +112,8 @@ class MarkBook:
 
     def _require_own(self, paths: list[Path]) -> None:
         for path in paths:
+            if path == self.table.path and self.table.shared:
+                continue
             if path.exists() and checksum(path.read_bytes()).hex() not in self._written:
                 raise BuildError(
                     f"{path} has been edited, and is left as it is: rename it, and run "
@@ -111,28 +122,3 @@ class MarkBook:
 
     def _letter(self, student: str) -> Path:
         return self.out / "feedback" / f"{student}.txt"
-
-    def _table(self) -> str:
-        table = csv.writer(text := io.StringIO())
-        numbers = [task.number for task in self.tasks]
-        table.writerow(["student", *numbers, "total", "out of", "notes"])
-        for student in filter(self.marked.__contains__, self.wanted):
-            _, points, notes, _ = self.marked[student]
-            total = [sum(points), len(points)]
-            table.writerow([as_text(student), *points, *total, " ".join(notes)])
-        return text.getvalue()
-
-
-def as_text(name: str) -> str:
-    """A name in a form that a spreadsheet will neither evaluate nor convert.
-
-    Examples
-    --------
-    >>> print(*map(as_text, ["Ann", "429", "00429", "MAR1", "=1+1"]))
-    Ann 429 ="00429" ="MAR1" '=1+1
-    """
-    if name.lstrip().startswith(("=", "+", "-", "@", "'")):
-        return f"'{name}"
-    if CONVERTED.fullmatch(name) and not re.fullmatch(r"[1-9][0-9]{0,10}", name):
-        return f'="{name}"'
-    return name

@@ -30,6 +30,7 @@ class Examination:
         self.notebook, self.assignment, self.seconds = notebook, assignment, seconds
         self.verdicts: Verdicts = {}
         self.notes: list[str] = []
+        self._functions = {task.label: task.function for task in assignment.keyboard}
         self._original = {cell.id: cell.text for cell in handout.cells if cell.id}
         self._parameters = next((cell for cell in handout.cells if cell.tagged), None)
         self._counterpart = self._parameters and notebook.counterpart(self._parameters)
@@ -62,7 +63,8 @@ class Examination:
     def _attempt(self, scratch: Path, folder: Path) -> None:
         settings = {
             "folder": str(folder),
-            "functions": {task.label: task.function for task in self.assignment.tasks},
+            "functions": self._functions,
+            "checks": self.assignment.checks,
             "seed": self.assignment.seed,
             "given up": self._given_up,
         }
@@ -120,14 +122,14 @@ class Examination:
         return PATIENCE * max(self.seconds, 10)
 
     def _unsolved(self) -> list[str]:
-        labels = (task.label for task in self.assignment.tasks)
-        return [label for label in labels if not self.verdicts.get(label, [False])[0]]
+        return [x for x in self._functions if not self.verdicts.get(x, [False])[0]]
 
     def _avoid(self, fault: Fault) -> None:
         """Leave what caused ``fault`` out of the next run."""
         if fault.label:
             self._given_up[fault.key] = str(fault)
-            self.notes.append(f"The function {EXERCISES[fault.label].name} {fault}.")
+            book = EXERCISES.get(fault.label)  # the teacher's own has its name for a label
+            self.notes.append(f"The function {book.name if book else fault.label} {fault}.")
         elif cell := self._cell:
             # The cell as it was handed out defines the names that later cells expect.
             text = self._original.get(cell.id, "") if cell.place in self._edited else ""

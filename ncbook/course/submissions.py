@@ -75,7 +75,11 @@ def choose_notebook(
             if not (notebook := read_notebook(file)).is_another_chapter(handout):
                 own = "\n".join(cell.text for cell in notebook.written(handout))
                 words = set(re.findall(r"[\w-]+", own))
-                tried = sum(bool({t.function, t.label} & words) for t in assignment.tasks)
+                tried = sum(
+                    bool({t.function, t.label} & words) for t in assignment.keyboard
+                )
+                answers = notebook.answers(handout)
+                tried += sum(bool(answers.get(t.number)) for t in assignment.pencil)
                 return tried, file.name == assignment.file
         return -1, file.name == assignment.file
 

@@ -12,6 +12,7 @@ from ncbook.handouts.citations import Work, read_bibliography
 from ncbook.handouts.requirement import require_nclib
 from nclib import __version__
 
+Cell = dict[str, Any]
 INSTALL_ID = "install-nclib"
 INSTALL = f"""\
 # @title Set-up: this notebook needs nclib {__version__} or later
@@ -56,10 +57,15 @@ def plain_notebook(source: Path, *, student: bool = False, together: bool = Fals
     meant to be given out alone says so in its metadata, as ``nclib.alone``. MyST that has
     no plain form here raises a ValueError naming the notebook and the cell.
     """
+    return as_notebook(plain_cells(source, student=student, together=together))
+
+
+def plain_cells(source: Path, *, student: bool, together: bool = False) -> list[Cell]:
+    """The cells of :func:`plain_notebook`."""
     notebook = json.loads(source.read_text(encoding="utf-8"))
     alone = notebook["metadata"].get("nclib", {}).get("alone", False)
-    chapter = _Chapter(source, student, together and not alone)
-    cells = [_cell("code", INSTALL_ID, INSTALL, FOLD)]
+    chapter = Chapter(source, student, together and not alone)
+    cells = [new_cell("code", INSTALL_ID, INSTALL, FOLD)]
     for number, cell in enumerate(notebook["cells"], 1):
         kind, text = cell["cell_type"], "".join(cell["source"])
         tags = cell["metadata"].get("tags", [])
@@ -81,15 +87,19 @@ def plain_notebook(source: Path, *, student: bool = False, together: bool = Fals
             text = (SOLUTION if solution else FOLDED) + text
             metadata = FOLD
         elif remark:
-            text = _details("About the solution", text)
-        cells.append(_cell(kind, cell.get("id", f"cell-{number}"), text, metadata))
+            text = details("About the solution", text)
+        cells.append(new_cell(kind, cell.get("id", f"cell-{number}"), text, metadata))
     if chapter.in_solution:
         raise ValueError(f"{source.name}: a solution-start has no solution-end")
     if chapter.cited:
         lines = sorted(chapter.cited.values(), key=lambda w: (w.authors(), w["year"]))
         listed = "\n".join(f"- {work.reference()}" for work in lines)
-        cells.append(_cell("markdown", "references", f"## References\n\n{listed}", {}))
+        cells.append(new_cell("markdown", "references", f"## References\n\n{listed}"))
+    return cells
 
+
+def as_notebook(cells: list[Cell]) -> str:
+    """The JSON text of a notebook, with its fingerprint."""
     metadata = {
         "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
         "language_info": {"name": "python"},
@@ -133,7 +143,7 @@ def fingerprint(notebook: dict[str, Any]) -> str:
     ).hexdigest()
 
 
-class _Chapter:
+class Chapter:
     """Converts Markdown cells in order, keeping count of boxes and cited works."""
 
     def __init__(self, source: Path, student: bool, together: bool):
@@ -143,10 +153,12 @@ class _Chapter:
         self.student, self.together = student, together
         self.cited: dict[str, Work] = {}
         self.exercises: list[str] = []
+        self.boxes: dict[str, str] = {}  # by label, with their links and roles unconverted
         self.titles = Titles(source)
         self.in_solution = False
 
-    def markdown(self, text: str, keep: bool) -> str:
+    def markdown(self, text: str, keep: bool = True) -> str:
+        """The next Markdown cell. Its boxes are counted even if it is not to be kept."""
         text = DIRECTIVE.sub(self._directive, text)
         text = INLINE.sub(self._inline, text) if keep else ""
         return text.strip("\n")
@@ -167,10 +179,10 @@ class _Chapter:
         folded = "dropdown" in options.get("class", "").split()
         if name == "prf:proof":
             proof = f"{title}\n\n{body}".strip("\n")
-            block = _details("Proof", proof) if folded else f"**Proof.**\n\n{proof}\n\n∎"
+            block = details("Proof", proof) if folded else f"**Proof.**\n\n{proof}\n\n∎"
         elif name == "admonition" and folded:
             # Mathematics is not typeset inside <summary> everywhere.
-            block = f"**{title}**\n\n{_details('Show', body)}"
+            block = f"**{title}**\n\n{details('Show', body)}"
         elif name == "admonition" or name in STATEMENTS:
             block = _box(title, body)
         elif name == "exercise":
@@ -188,12 +200,13 @@ class _Chapter:
             if self.in_solution:
                 block = f"**{heading}** (unfold the cell below to read it)\n\n{body}"
             else:
-                block = _details(heading, body)
+                block = details(heading, body)
         elif name == "solution-end":
             self.in_solution = False
             return ""
         else:
             raise ValueError(f"the directive {{{name}}} has no plain form")
+        self.boxes[options.get("label", options.get("name", ""))] = block
         # MyST needs no blank line around a fence; Markdown needs one around these blocks.
         before, after = match.string[: match.start()], match.string[match.end() :]
         lead = "" if before.endswith("\n\n") else "\n"
@@ -269,12 +282,14 @@ def _box(title: str, body: str) -> str:
     return "\n".join(f"> {line}".rstrip() for line in f"**{title}**\n\n{body}".split("\n"))
 
 
-def _details(summary: str, body: str) -> str:
+def details(summary: str, body: str) -> str:
+    """Markdown that is folded."""
     return f"<details>\n<summary>{summary}</summary>\n\n{body}\n\n</details>"
 
 
-def _cell(kind: str, name: str, text: str, metadata: dict[str, Any]) -> dict[str, Any]:
-    cell = {"cell_type": kind, "id": name, "metadata": metadata}
+def new_cell(kind: str, name: str, text: str, metadata: Cell | None = None) -> Cell:
+    """A cell that has not been run."""
+    cell = {"cell_type": kind, "id": name, "metadata": metadata or {}}
     unrun: dict[str, Any] = (
         {"execution_count": None, "outputs": []} if kind == "code" else {}
     )

@@ -16,8 +16,8 @@ from ncbook.course.assignment import read_assignment
 from ncbook.course.examiner import Examiner
 from ncbook.course.marking import mark_class
 from ncbook.course.notebook import read_notebook
-from ncbook.course.results import as_text
 from ncbook.course.submissions import choose_notebook, find_submissions
+from ncbook.course.table import as_text
 from ncbook.handouts.plain import plain_notebook
 from tests import ROOT
 from tests.support.handouts import (
@@ -50,8 +50,8 @@ def test_the_handout_lists_what_counts_and_has_no_solution(homework):
 @pytest.mark.parametrize(
     "arguments, complaint",
     [
-        (["assign", "99", "new"], "no chapter '99': choose from"),
-        (["assign", "0", "new"], "no keyboard exercise"),
+        (["assign", "99", "new"], "no chapter 99: choose from"),
+        (["assign", "22", "new"], "nothing to mark"),
         (["assign", "20", "new", "--exercises", "3"], "choose from 20.1, 20.2"),
         (["assign", "20", "hw"], "in use"),
         (["mark", "hw/student", "hw"], "no assignment.json"),
@@ -135,7 +135,8 @@ def examined(cells, folder, monkeypatch):
     """The words of the last verdict on ``cells``, in a shell that is only a namespace."""
     monkeypatch.chdir(folder)
     shell = SimpleNamespace(user_ns={})
-    settings = {"functions": {LABEL: "row_probabilities"}, "seed": 5, "given up": {}}
+    settings = {"functions": {LABEL: "row_probabilities"}, "seed": 5}
+    settings |= {"given up": {}, "checks": {}}
     examiner = Examiner(shell, settings)
     with monkeypatch.context() as patch:
         patch.setattr(checks, "feedback", examiner.feedback)

@@ -43,9 +43,9 @@ def marks(tmp_path, returned):
 
 
 def test_an_assignment_is_read():
-    file, tasks, seed = read_assignment(RUNS)
+    file, tasks, seed, checks = read_assignment(RUNS)
     assert tasks == [("1.1", "money left on the table", "ex-model-waste", "exact_splits")]
-    assert (file, seed) == ("01_two_cost_model.ipynb", 1587278368)
+    assert (file, seed, checks) == ("01_two_cost_model.ipynb", 1587278368, {})
 
 
 @pytest.mark.built

@@ -1,0 +1,158 @@
+"""``marks.csv``: a row for each student. The teacher fills in its pencil columns."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+from ncbook import BuildError
+from ncbook.course.assignment import Assignment
+from nclib.beyond.tables.text import decode
+
+Rows = dict[str, dict[str, str]]  # by student, then by column
+MONTH = (
+    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|"
+    "sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+)
+# What a spreadsheet could turn into a number, a date, a time or a truth value.
+CONVERTED = re.compile(
+    rf"(?i)true|false|(?=.*\d)(?:[\d\s.,:/%$£€()+-]|(?<=\d)[et](?=[\d+-])|[ap]m|{MONTH})+"
+)
+
+
+class Table:
+    """The table at ``path``. With pencil exercises, what the teacher enters in it stays.
+
+    A cell is the teacher's if it is not empty, and differs from what the marker last put
+    there. That covers a pencil mark, a corrected mark, and a new row or column alike.
+    """
+
+    def __init__(self, path: Path, assignment: Assignment):
+        self.path, self.shared = path, bool(assignment.pencil)
+        self.delimiter = ","
+        self.entered: Rows = {}
+        self._spelt: dict[str, str] = {}  # each name, as it stands in the file
+        # Beside a word, 3.1 is not taken for a date when a spreadsheet saves the table.
+        kinds = [" (pencil)", " (keyboard)" if self.shared else ""]
+        names = {
+            task: task.number + kinds[bool(task.function)] for task in assignment.tasks
+        }
+        self.checked = [names[task] for task in assignment.keyboard]
+        self.exercises = list(names.values())
+        self.columns = [*self.exercises, "total", "out of", "notes"]
+        self.columns += ["remarks"] * self.shared
+
+    def read(self, ours: Rows, students: list[str]) -> None:
+        """Find what the teacher has entered, given what was last ``ours``."""
+        self.entered = {}
+        if not (self.shared and self.path.exists()):
+            return
+        known = {written: name for name in students for written in (as_text(name), name)}
+        for written, row in self._rows():
+            name = known.get(written, written)
+            if name in self.entered:
+                raise self._refusal(f"has two rows for {name!r}: join them")
+            self._spelt[name] = written
+            before = ours.get(name, {})
+            self.entered[name] = {
+                column: text
+                for column, text in row.items()
+                if text.strip() and not _same(text, before.get(column, ""))
+            }
+        self.entered = {name: row for name, row in self.entered.items() if row}
+
+    def row(self, student: str, points: list[int], notes: list[str]) -> dict[str, str]:
+        """The marker's cells. The total includes the numbers that the teacher entered."""
+        row = dict(zip(self.checked, map(str, points)))
+        shown = row | self.entered.get(student, {})
+        marks = [shown.get(column, "") for column in self.exercises]
+        total = f"{sum(_number(mark) or 0 for mark in marks):.10g}"
+        if any("," in mark for mark in marks if _number(mark)):
+            total = total.replace(".", ",")
+        return row | {"total": total, "out of": str(len(marks)), "notes": " ".join(notes)}
+
+    def content(self, ours: Rows, students: list[str]) -> bytes:
+        """The file: ``ours``, under whatever was entered."""
+        table = csv.writer(text := io.StringIO(), delimiter=self.delimiter)
+        table.writerow(["student", *(_heading(column) for column in self.columns)])
+        for name in dict.fromkeys([*students, *self.entered]):
+            if row := ours.get(name, {}) | self.entered.get(name, {}):
+                written = as_text(name) if name in students else self._spelt[name]
+                table.writerow([written, *(row.get(column, "") for column in self.columns)])
+        return text.getvalue().encode("utf-8-sig", "replace")
+
+    def overruled(self, ours: Rows, students: list[str]) -> list[str]:
+        """Words for each entry that replaces a computed one, or has no student."""
+        said = []
+        for name, row in self.entered.items():
+            if name not in students:
+                said.append(
+                    f"Your row for {name!r} is kept, but matches no student's work."
+                )
+            for column in [*self.checked, "total"] if name in ours else []:
+                if column in row and not _same(row[column], computed := ours[name][column]):
+                    said.append(
+                        f"Your {row[column]} for {name!r} under {column} is kept, in place "
+                        f"of {computed}. Empty the cell to undo that."
+                    )
+        return said
+
+    def _rows(self) -> list[tuple[str, dict[str, str]]]:
+        """Each name and its cells, however a spreadsheet has saved them."""
+        try:
+            text = decode(self.path.read_bytes())
+            for self.delimiter in ",;\t":
+                lines = list(csv.reader(io.StringIO(text), delimiter=self.delimiter))
+                lines = [line for line in lines if any(map(str.strip, line))]
+                if lines and "student" in map(str.strip, lines[0]):
+                    break
+            else:
+                raise ValueError("its first row has no heading 'student'")
+        except (ValueError, csv.Error) as error:
+            raise self._refusal(f"cannot be read ({error}): mend it") from None
+        header = [heading.strip() for heading in lines[0]]
+        header += [""] * (max(map(len, lines)) - len(header))
+        if lost := [column for column in self.exercises if column not in header]:
+            raise self._refusal(f"has lost the heading {lost[0]!r}: put it back")
+        used = {k for line in lines for k, cell in enumerate(line) if cell.strip()}
+        # A column with no heading, or with another's, is known by its place.
+        header = [
+            name if name and header.index(name) == k else f"{name}\0{k}"
+            for k, name in enumerate(header)
+        ]
+        theirs = [name for k, name in enumerate(header) if k in used and name != "student"]
+        own = [name for name in self.columns if "\0" not in name and name not in theirs]
+        self.columns = theirs + own
+        rows = [dict(zip(header, line)) for line in lines[1:]]
+        return [(row.pop("student", ""), row) for row in rows]
+
+    def _refusal(self, words: str) -> BuildError:
+        return BuildError(f"{self.path} {words}, and run this again. It is left as it is.")
+
+
+def as_text(name: str) -> str:
+    """A name in a form that a spreadsheet will neither evaluate nor convert.
+
+    Examples
+    --------
+    >>> print(*map(as_text, ["Ann", "429", "00429", "MAR1", "=1+1"]))
+    Ann 429 ="00429" ="MAR1" '=1+1
+    """
+    if name.lstrip().startswith(("=", "+", "-", "@", "'")):
+        return f"'{name}"
+    if CONVERTED.fullmatch(name) and not re.fullmatch(r"[1-9][0-9]{0,10}", name):
+        return f'="{name}"'
+    return name
+
+
+def _heading(column: str) -> str:
+    return column.partition("\0")[0]
+
+
+def _number(text: str) -> float | None:
+    is_number = re.fullmatch(r"\s*[+-]?(\d+[.,]?\d*|[.,]\d+)\s*", text)
+    return float(text.replace(",", ".")) if is_number else None
+
+
+def _same(text: str, other: str) -> bool:
+    return text == other or (_number(text) is not None and _number(text) == _number(other))
