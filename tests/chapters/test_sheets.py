@@ -25,6 +25,7 @@ GLOSSARY = (ROOT / "book" / "glossary.md").read_text(encoding="utf-8")
 # Equations that a question writes out beside their number.
 WRITTEN_OUT = {"4.3": {"4.2"}, "4.5": {"4.2"}}
 SLOW = {"6.3", "11.2", "16.2", "20.8"}  # more than a second
+LINK = re.compile(r"\[[^\[\]]*\]\([^)]*\)")
 WITH_PICTURES = ["21.2", "21.3", "21.5"]
 
 definitions, plain_cells = cache(sheet.definitions), cache(plain.plain_cells)
@@ -52,7 +53,7 @@ def cells_of(source):
 
 def passages(cell):
     """A cell's lines, cut at the links, which a sheet rewrites."""
-    return {part.strip() for line in cell["source"] for part in re.split(r"[\[\]]", line)}
+    return {part.strip() for line in cell["source"] for part in LINK.split(line)}
 
 
 def missing(text):
