@@ -32,7 +32,7 @@ def filled_in(folder, answers=None):
         call = f'check_answer("{label}"'
         return [cell for cell in notebook["cells"] if call in "".join(cell["source"])]
 
-    for label in (task["label"] for task in record["tasks"]):
+    for label in (task["label"] for task in record["tasks"] if task["function"]):
         solution = "".join(checking(key, label)[-1]["source"])
         checking(handout, label)[0]["source"] = (answers or {}).get(label, solution)
     return handout
