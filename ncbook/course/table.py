@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from pathlib import Path
 
 from ncbook import BuildError
@@ -31,6 +32,7 @@ class Table:
         self.path, self.shared = path, bool(assignment.pencil)
         self.delimiter = ","
         self.entered: Rows = {}
+        self._titles: list[list[str]] = []  # lines that were put above the headings
         self._spelt: dict[str, str] = {}  # each name, as it stands in the file
         # Beside a word, 3.1 is not taken for a date when a spreadsheet saves the table.
         kinds = [" (pencil)", " (keyboard)" if self.shared else ""]
@@ -47,9 +49,10 @@ class Table:
         self.entered = {}
         if not (self.shared and self.path.exists()):
             return
-        known = {written: name for name in students for written in (as_text(name), name)}
+        known = {_plain(x): name for name in students for x in (as_text(name), name)}
+        known |= {name: name for name in students}  # two may differ by a space alone
         for written, row in self._rows():
-            name = known.get(written, written)
+            name = known.get(written) or known.get(_plain(written), written)
             if name in self.entered:
                 raise self._refusal(f"has two rows for {name!r}: join them")
             self._spelt[name] = written
@@ -74,6 +77,7 @@ class Table:
     def content(self, ours: Rows, students: list[str]) -> bytes:
         """The file: ``ours``, under whatever was entered."""
         table = csv.writer(text := io.StringIO(), delimiter=self.delimiter)
+        table.writerows(self._titles)
         table.writerow(["student", *(_heading(column) for column in self.columns)])
         for name in dict.fromkeys([*students, *self.entered]):
             if row := ours.get(name, {}) | self.entered.get(name, {}):
@@ -82,13 +86,18 @@ class Table:
         return text.getvalue().encode("utf-8-sig", "replace")
 
     def overruled(self, ours: Rows, students: list[str]) -> list[str]:
-        """Words for each entry that replaces a computed one, or has no student."""
+        """Words for each entry that replaces a computed one, or counts for nothing."""
         said = []
         for name, row in self.entered.items():
             if name not in students:
                 said.append(
                     f"Your row for {name!r} is kept, but matches no student's work."
                 )
+            for column in self.exercises:
+                if column in row and _number(row[column]) is None:
+                    said.append(
+                        f"Your {row[column]!r} for {name!r} is no number, and counts 0."
+                    )
             for column in [*self.checked, "total"] if name in ours else []:
                 if column in row and not _same(row[column], computed := ours[name][column]):
                     said.append(
@@ -97,20 +106,25 @@ class Table:
                     )
         return said
 
-    def _rows(self) -> list[tuple[str, dict[str, str]]]:
-        """Each name and its cells, however a spreadsheet has saved them."""
+    def _lines(self) -> list[list[str]]:
+        """The lines from the headings down, however a spreadsheet has saved them."""
         try:
             text = decode(self.path.read_bytes())
             for self.delimiter in ",;\t":
                 lines = list(csv.reader(io.StringIO(text), delimiter=self.delimiter))
-                lines = [line for line in lines if any(map(str.strip, line))]
-                if lines and "student" in map(str.strip, lines[0]):
-                    break
-            else:
-                raise ValueError("its first row has no heading 'student'")
-        except (ValueError, csv.Error) as error:
-            raise self._refusal(f"cannot be read ({error}): mend it") from None
-        header = [heading.strip() for heading in lines[0]]
+                for k, line in enumerate(lines):
+                    if "student" in (cell.strip().lower() for cell in line):
+                        self._titles = lines[:k]
+                        return [line for line in lines[k:] if any(map(str.strip, line))]
+        except (ValueError, csv.Error):
+            raise self._refusal("is not text: save it as CSV") from None
+        raise self._refusal("has lost the heading 'student': put it back")
+
+    def _rows(self) -> list[tuple[str, dict[str, str]]]:
+        """Each name and its cells. The columns become the file's, in the file's order."""
+        lines = self._lines()
+        known = {column.lower(): column for column in ["student", *self.columns]}
+        header = [known.get(name.strip().lower(), name) for name in lines[0]]
         header += [""] * (max(map(len, lines)) - len(header))
         if lost := [column for column in self.exercises if column not in header]:
             raise self._refusal(f"has lost the heading {lost[0]!r}: put it back")
@@ -145,12 +159,16 @@ def as_text(name: str) -> str:
     return name
 
 
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip())
+
+
 def _heading(column: str) -> str:
     return column.partition("\0")[0]
 
 
 def _number(text: str) -> float | None:
-    is_number = re.fullmatch(r"\s*[+-]?(\d+[.,]?\d*|[.,]\d+)\s*", text)
+    is_number = re.fullmatch(r"\s*[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?\s*", text)
     return float(text.replace(",", ".")) if is_number else None
 
 

@@ -145,6 +145,16 @@ def test_a_locked_table_does_not_make_old_marks_the_teachers(group, monkeypatch)
     assert group.mark()["Zoë"][KEYBOARD] == "0"
 
 
+def test_a_table_as_it_is_typed(group, capsys):
+    group.enter({("Zoë", PENCIL): "5E-01", ("00429", PENCIL): "1/2"})
+    text = group.path.read_text(encoding="utf-8-sig").replace("ë", "e\u0308 ")
+    group.path.write_text(f"Week 2\n\n{text.replace('student', 'Student')}", "utf-8")
+    marking.mark_class(group.hw, group.returned, group.out)
+    lines = group.path.read_text(encoding="utf-8-sig").splitlines()
+    assert lines[0] == "Week 2" and lines[-1] == "Zoë,5E-01,1,1.5,2,,"
+    assert "'1/2' for '00429' is no number" in capsys.readouterr().out
+
+
 def test_a_column_with_no_heading_is_kept(group):
     group.path.write_bytes(group.path.read_bytes().rstrip() + b",,late\r\n")
     group.hand_in("di", "right")
@@ -157,8 +167,8 @@ def test_a_column_with_no_heading_is_kept(group):
     [
         (PENCIL, "first", "lost the heading '3.1 .pencil.'"),
         ("'=cy", "Zoë", "two rows for 'Zoë'"),
-        ("student", "name", "no heading 'student'"),
-        ("student", "PK\x03\x04\x01", "cannot be read"),
+        ("student", "name", "lost the heading 'student'"),
+        ("student", "PK\x03\x04\x01", "save it as CSV"),
     ],
 )
 def test_a_table_that_makes_no_sense_is_left_alone(group, old, new, complaint):
