@@ -108,7 +108,9 @@ class Check:
     def _summary(self) -> str:
         text = f"{self.violations:,} of {self.counted:,} failed"
         if self.allowed > 0:
-            text += f" ({100 * min(self.allowed, 1):.3g}% allowed)"
+            most = failures_needed(self.counted, self.allowed) - 1
+            allowance = f"up to {most:,}" if most else "none"
+            text += f" ({allowance} allowed at {100 * min(self.allowed, 1):.3g}%)"
         return text + f"; largest ratio {self.worst:#.4g}".rstrip(".")
 
     def __str__(self) -> str:

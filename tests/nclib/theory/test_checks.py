@@ -28,6 +28,17 @@ def test_a_rate_fails_only_when_its_whole_interval_is_too_high():
     assert coin(40, 200, 0.1).verdict == "fails"
 
 
+@pytest.mark.parametrize("trials, allowed, most", [(500, 0.1, 73), (500, 0.4, 236)])
+def test_the_allowance_that_is_printed_is_the_one_that_decides(trials, allowed, most):
+    within, beyond = coin(most, trials, allowed), coin(most + 1, trials, allowed)
+    assert (within.verdict, beyond.verdict) == ("holds", "fails")
+    assert f"500 failed (up to {most} allowed at {allowed:.0%})" in str(beyond)
+
+
+def test_a_tiny_rate_allows_no_failure():
+    assert "none allowed" in str(coin(0, 100, 1e-9))
+
+
 def test_one_violation_refutes_an_always():
     assert coin(1, 10_000, 0).verdict == "fails"
     assert check([Trial(1 + 1e-12, 1)]).verdict == "holds"
