@@ -27,7 +27,7 @@ CHANGES = {
         Change(
             [("c9cde660", "rank / delta", "1 / delta")],
             "cell-013",
-            r"twenty spikes, s = \d+: [12]\d\d of 500",
+            r"twenty spikes, s = \d+:\s+[12]\d\d of 500",
         ),
         within("89b9b9ae", "coherence(V)", "1", "no evidence"),
     ],
