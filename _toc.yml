@@ -3,6 +3,7 @@ root: notebooks/00_front
 parts:
   - chapters:
       - file: book/paper
+      - file: notebooks/00_reminder
   - caption: The method
     numbered: 1
     chapters:

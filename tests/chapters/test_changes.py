@@ -11,9 +11,7 @@ import pytest
 import ncbook.lab
 from nclib import page
 from tests.support.changes import CHANGES
-from tests.support.chapters import NOTEBOOKS, cells, needed
-
-NUMBERS = sorted(path.name[:2] for path in NOTEBOOKS.glob("*.ipynb"))
+from tests.support.chapters import NUMBERS, cells, needed
 
 
 def edited(number, edits):
@@ -51,7 +49,7 @@ def run(monkeypatch, capsys):
 @pytest.mark.parametrize("number", NUMBERS)
 def test_the_table_has_every_change(number):
     text = "\n".join(cells(number, "markdown").values())
-    asked = text.count("Try it: " if number == "00" else "**Change this.**")
+    asked = text.count("Try it: " if number == "00_front" else "**Change this.**")
     assert len(CHANGES.get(number, [])) == asked
     for change in CHANGES.get(number, []):
         sources = edited(number, change.edits)
@@ -63,8 +61,8 @@ def test_the_table_has_every_change(number):
 @pytest.mark.parametrize(
     "number, change, id, trials, said, unsaid",
     [
-        ("00", 0, "cell-02", None, "a rough copy", "much like"),
-        ("02", 0, "cell-012", None, r"average [23]\.\d times", "mildly"),
+        ("00_front", 0, "cell-02", None, "a rough copy", "much like"),
+        ("02", 1, "cell-012", None, r"average [23]\.\d times", "mildly"),
         ("06", 0, "a19864e3", 5, r"repaired: fails\. [1-9]", "tighter"),
         ("06", 1, "1b4765d6", 5, r"repaired: fails\. [1-9]", "tighter"),
         ("03", 0, "cell-016", None, r"fails\. .* [34]\.\d+ times the rate", "tighter"),

@@ -17,6 +17,7 @@ from nclib import page
 from tests import ROOT
 
 SOURCES = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NUMBERED = [path for path in SOURCES if not path.name.startswith("00")]
 
 
 def tagged(cells, tag):
@@ -34,7 +35,7 @@ def test_one_parameters_cell_and_no_outputs(source):
 
 
 @pytest.mark.parametrize(
-    "source", [p for p in SOURCES[1:] if p.name < "22"], ids=lambda path: path.stem
+    "source", [p for p in NUMBERED if p.name < "22"], ids=lambda path: path.stem
 )
 def test_aims_summary_and_exercises(source):
     cells = nbformat.read(source, 4).cells
@@ -139,7 +140,7 @@ def test_an_answer_with_the_parts_short_names_passes(prefix, label, old, new, ca
     assert changes and "Correct." in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("source", SOURCES[1:20], ids=lambda path: path.stem)
+@pytest.mark.parametrize("source", NUMBERED[:19], ids=lambda path: path.stem)
 def test_a_main_chapter_ends_with_notes_that_cite_a_source(source):
     text = "\n".join(cell.source for cell in nbformat.read(source, 4).cells)
     (notes,) = re.findall(r"(?s)\n## Summary\n.*\n## Notes\n(.*?)\n## Exercises\n", text)

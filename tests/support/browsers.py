@@ -137,7 +137,7 @@ class Reader:
             self.problems.append(f"outside request: {request.url}")
 
     def open(self, number, copy=PREFIX):
-        (path,) = self.host.site.glob(f"notebooks/{number}_*.html")
+        (path,) = self.host.site.glob(f"notebooks/{number}*.html")
         self.tab.goto(f"{self.host.url.replace(PREFIX, copy)}notebooks/{path.name}")
         self.tab.wait_for_selector("html.nc-live", timeout=60_000)
         self.tab.evaluate("window.MathJax?.startup?.promise")

@@ -15,10 +15,11 @@ def within(cell, old, new, expect):
 
 
 CHANGES = {
-    "00": [  # its "Try it"
+    "00_front": [  # its "Try it"
         Change([("first-taste", "sigma_c=0.25", "sigma_c=1")], "cell-02", r"is \d\d\.\d%"),
     ],
     "02": [
+        within("nine-entries", "bought = [0]", "bought = [2]", r"error: 1\.4%"),
         Change(
             [("cell-004", "1920, 15", "1920, 5")], "cell-012", r"[23]\.\d times the uni"
         ),

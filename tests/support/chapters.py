@@ -17,11 +17,16 @@ from tests import ROOT
 
 NOTEBOOKS = ROOT / "notebooks"
 UNSEEN = {"hide-input", "hide-cell", "remove-input", "remove-cell", "exercise", "solution"}
+# A chapter goes by its number, and an unnumbered page by its whole name.
+NUMBERS = sorted(
+    path.stem if path.name.startswith("00") else path.name[:2]
+    for path in NOTEBOOKS.glob("*.ipynb")
+)
 
 
 def cells(number, kind, without=frozenset({"solution"})):
     """The sources of a chapter's cells of one kind, by id, less those with certain tags."""
-    (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
+    (path,) = NOTEBOOKS.glob(f"{number}*.ipynb")
     return {
         cell["id"]: "".join(cell["source"])
         for cell in json.loads(path.read_bytes())["cells"]

@@ -170,7 +170,8 @@ def dead_links(folder):
 def test_no_handed_out_link_is_dead(tmp_path, student):
     written, _ = write_notebooks(ROOT, tmp_path / "all", student=student)
     assert not dead_links(tmp_path / "all")
-    assert "](02_algorithm.ipynb)" in written[20].read_text(encoding="utf-8")
+    linking = tmp_path / "all" / "20_build_noisycur.ipynb"
+    assert "](02_algorithm.ipynb)" in linking.read_text(encoding="utf-8")
     for copy in written:  # alone, as an assignment or as a download from the site
         text = plain_notebook(ROOT / "notebooks" / copy.name, student=student)
         (tmp_path / copy.stem).mkdir()

@@ -7,15 +7,13 @@ from difflib import SequenceMatcher
 import numpy as np
 import pytest
 
-from tests import ROOT
 from tests.support.browsers import PAGE, Reader
 from tests.support.changes import CHANGES
+from tests.support.chapters import NUMBERS
 
 pytestmark = pytest.mark.built
 LONGEST = ["19", "17"]  # they go first, so that no worker is left with one at the end
-NUMBERS = LONGEST + sorted(
-    {p.name[:2] for p in ROOT.glob("notebooks/*.ipynb")} - {*LONGEST}
-)
+IN_ORDER = LONGEST + sorted({*NUMBERS} - {*LONGEST})
 NUMBER = re.compile(r"[-−]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
 # Formulas are typeset differently on the two sides, and are left out.
 RUN = f"""async (id) => {{
@@ -130,7 +128,7 @@ def reader(opener, host):
         yield Reader(tab.context, host, tab)
 
 
-@pytest.mark.parametrize("number", NUMBERS)
+@pytest.mark.parametrize("number", IN_ORDER)
 def test_chapter(reader, host, number):
     cells, faults = reader.open(number).chapter["cells"], []
     for cell, following in zip(cells, [*cells[1:], None]):
