@@ -5,7 +5,8 @@ function spills(slide) {
   const body = slide.querySelectorAll(":scope > :not(.source, .notes)");
   const last = body[body.length - 1];
   const low = last.offsetTop + last.offsetHeight > slide.clientHeight - FOOT;
-  return low || [slide, ...body].some((part) => part.scrollWidth > part.clientWidth + 1);
+  const wide = [...body].some((part) => part.offsetWidth > body[0].offsetWidth + 1); // the title
+  return low || wide || [slide, ...body].some((part) => part.scrollWidth > part.clientWidth + 1);
 }
 
 function shrink(slide) {

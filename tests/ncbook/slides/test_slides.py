@@ -13,6 +13,7 @@ from ncbook.build.render import render
 from tests import ROOT
 
 DECKS = sorted((ROOT / "book" / "slides").glob("[0-9]_*.md"))
+MOST_WORDS, MOST_SYMBOLS = 65, 100  # on one slide
 built = pytest.mark.built
 SLIDE = """() => {
   const slide = Reveal.getCurrentSlide(), seen = slide.cloneNode(true);
@@ -23,10 +24,41 @@ SLIDE = """() => {
     spills: spills(slide),
     notes: slide.querySelector('aside.notes').textContent.trim(),
     text: seen.textContent,
+    shown: [...seen.querySelectorAll(':scope > :not(.notes, .source)')]
+      .map(part => part.textContent).join(' '),
+    symbols: slide.querySelectorAll(':scope > :not(.notes) mjx-container path').length,
     drawn: [...slide.querySelectorAll('img')].every(i => i.naturalWidth > 0 && i.alt),
     scales: [...slide.querySelectorAll('img')].map(i => i.clientHeight / i.naturalHeight),
   };
 }"""
+
+
+def words(text):
+    return len(re.findall(r"[^\W\d][\w'’-]*", text))
+
+
+def test_the_index_lists_six_lectures():
+    index = (ROOT / "book" / "slides" / "index.md").read_text("utf-8")
+    assert re.findall(r"(?m)^\d_\w+$", index) == [deck.stem for deck in DECKS]
+    assert len(DECKS) == 6
+
+
+@pytest.mark.parametrize("deck", DECKS, ids=lambda path: path.stem)
+def test_a_deck_is_one_lecture_of_fifty_minutes(deck):
+    slides = re.split(r"(?m)^##? ", deck.read_text("utf-8"))[1:]
+    minutes = []
+    for slide in slides:
+        shown, _, notes = slide.partition(":::{notes}\n")
+        title = shown.splitlines()[0]
+        time = re.match(r"\*\*(\d+) minutes?\.\*\* ", notes)
+        assert time, f"the notes of '{title}' do not start with its minutes"
+        minutes.append(int(time[1]))
+        prose = re.sub(r"(?s):::.*?:::|\$\$.*?\$\$|\$.*?\$", "", shown)
+        assert words(prose) <= MOST_WORDS, title
+    assert 11 <= len(slides) <= 15
+    assert 42 <= sum(minutes) <= 46  # the rest is for questions
+    assert sum("\n> " in slide for slide in slides) >= 2  # questions for the class
+    assert "**Read** chapters" in slides[-1]
 
 
 @pytest.mark.parametrize("deck", DECKS, ids=lambda path: path.stem)
@@ -129,8 +161,10 @@ def test_every_slide_fits_and_has_notes(browser_page, edition, deck):
     titles = []
     for _ in re.findall(r"(?m)^##? ", source):
         slide = tab.evaluate(SLIDE)
-        assert slide["size"] >= 76 and not slide["spills"], slide["title"]
+        assert slide["size"] >= 92 and not slide["spills"], slide["title"]
         assert slide["drawn"] and len(slide["notes"]) > 30, slide["title"]
+        assert words(slide["shown"]) <= MOST_WORDS, slide["title"]
+        assert slide["symbols"] <= MOST_SYMBOLS, slide["title"]
         # At half its size, a figure's labels are 14 pixels high.
         assert min(slide["scales"], default=1) > 0.52, slide["title"]
         assert not re.findall(r"\$|:::|\*\*|\]\(|\{(?:cite|prf)", slide["text"])
@@ -146,7 +180,7 @@ def test_the_speaker_sees_the_notes(browser_page, edition):
     browser_page.wait_for_function("Reveal.isReady()")
     with browser_page.expect_popup() as opened:
         browser_page.keyboard.press("s")
-    opened.value.wait_for_selector(".speaker-controls-notes :text('minutes')")
+    opened.value.wait_for_selector(".speaker-controls-notes :text('1 minute.')")
 
 
 @built
