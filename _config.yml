@@ -34,6 +34,7 @@ sphinx:
     - ncbook.site.downloads
     - ncbook.site.equations
     - ncbook.site.links
+    - ncbook.site.numbers
     - ncbook.site.search
     - ncbook.site.source
     - ncbook.site.scoreboard

@@ -41,6 +41,10 @@ def _parser() -> argparse.ArgumentParser:
     option(
         "--only", nargs="+", metavar="NAME", help="run these chapters only, to DIR/preview"
     )
+    option(
+        "--chapters", metavar="LIST", help="a class edition, such as 1-8,20, in DIR/class"
+    )
+    option("--student", action="store_true", help="one without solutions, in DIR/student")
     option("--pdf", action="store_true", help="also typeset it, to DIR/pdf (needs TeX)")
     option("--slides", action="store_true", help="also write the lectures, to DIR/slides")
     build.set_defaults(run=_build)
@@ -88,7 +92,7 @@ def _positive(text: str) -> int:
 def _build(args: argparse.Namespace) -> int:
     from ncbook.build.book import build
 
-    names = ("profile", "strict", "jobs", "only", "pdf", "slides")
+    names = ("profile", "strict", "jobs", "only", "chapters", "student", "pdf", "slides")
     options = {name: getattr(args, name) for name in names}
     build(source_root(), args.out.expanduser(), **options)
     return 0

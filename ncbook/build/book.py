@@ -14,10 +14,13 @@ from ncbook.build.editions import EDITIONS
 from ncbook.build.execute import Runner
 from ncbook.build.fingerprints import PACKAGES, edit_times, fingerprint, installed
 from ncbook.build.render import render, require_tools
+from ncbook.build.selection import Selection, choose
 from ncbook.build.stage import configure, write_stage
 from ncbook.live import runtime
 from ncbook.pdf import require_tex
 from nclib import datasets, storage
+
+DATA = ["jester", "movielens"]
 
 
 def build(
@@ -28,22 +31,28 @@ def build(
     strict: bool = False,
     jobs: int | None = None,
     only: list[str] | None = None,
+    chapters: str | None = None,
+    student: bool = False,
     pdf: bool = False,
     slides: bool = False,
 ) -> Path:
-    """Render the book in ``root`` to ``out/html``, or some chapters to ``out/preview``.
+    """Render the book in ``root`` to ``out/html``, or ``only`` some to ``out/preview``.
 
-    ``pdf`` and ``slides`` add those editions, in ``out/pdf`` and ``out/slides``.
+    ``pdf`` and ``slides`` add those editions, in ``out/pdf`` and ``out/slides``. A class
+    edition, of some ``chapters`` or for a ``student``, has its own folder inside ``out``.
     """
     jobs = jobs or cpu_count()
+    selection = choose(root, only, chapters, student)
+    out = selection.folder(out)
     site = (out / ("preview" if only else "html")).resolve()
-    editions = {} if only else {name: (out / name).resolve() for name in EDITIONS}
+    offered = [] if only else ["pdf"] if selection.description else EDITIONS
+    editions = {name: (out / name).resolve() for name in offered}
     asked = _editions_asked(editions, pdf, slides)
     for place in [site, *(editions[name] for name in asked)]:
         output.require_ours_or_empty(place)
-    notebooks = _select(root, only)
-    missing_data, missing_runtime = _fetch(strict)
+    missing_data, missing_runtime = _fetch(strict, selection.needs_data())
 
+    notebooks = selection.notebooks
     print(f"Running {len(notebooks)} notebooks with the {profile} profile", flush=True)
     real = {name: not problem for name, problem in missing_data.items()}
     # After an earlier PDF too, so that the cache has the same runs and it stays current.
@@ -51,12 +60,15 @@ def build(
     with tempfile.TemporaryDirectory(prefix="nclib-", ignore_cleanup_errors=True) as folder:
         runner = Runner(Path(folder), profile, jobs, real, for_print=for_print)
         stage = Path(folder, "stage")
-        write_stage(root, stage, runner.run_all(notebooks))
-        _publish(root, stage, site, editions, asked, jobs, live=not missing_runtime)
+        write_stage(root, stage, runner.run_all(notebooks), selection)
+        live = not missing_runtime
+        _publish(root, stage, selection, site, editions, asked, jobs, live=live)
 
     print(f"The book is at {site / 'index.html'}")
     for name in asked:
         print(f"{EDITIONS[name].title}: {editions[name] / EDITIONS[name].file}")
+    if selection.description:
+        print(f"It has {selection.description}. The folder to publish is {site}")
     _advise(site, missing_data, missing_runtime)
     return site
 
@@ -64,28 +76,20 @@ def build(
 def _editions_asked(editions: dict[str, Path], pdf: bool, slides: bool) -> list[str]:
     """The editions to make, once it is clear that the tools for them are here."""
     asked = [name for name, wanted in [("pdf", pdf), ("slides", slides)] if wanted]
-    if asked and not editions:
-        raise BuildError(f"--{asked[0]} needs the whole book: leave out --only")
+    if refused := [name for name in asked if name not in editions]:
+        options = "--chapters and --student" if editions else "--only"
+        raise BuildError(f"--{refused[0]} needs the whole book: leave out {options}")
     require_tools(*(["sphinx-revealjs"] if slides else []))
     if pdf:
         require_tex()
-        if not slides and output.is_ours(editions["slides"]):
+        if not slides and "slides" in editions and output.is_ours(editions["slides"]):
             asked.append("slides")  # the chapters may run again, and the slides must follow
     return asked
 
 
-def _select(root: Path, only: list[str] | None) -> list[Path]:
-    names = {path.stem: path for path in sorted(root.glob("notebooks/*.ipynb"))}
-    wanted = [Path(name).stem for name in only or names]
-    for name in wanted:
-        if name not in names:
-            raise BuildError(f"there is no chapter {name}: choose from {', '.join(names)}")
-    return [names[name] for name in dict.fromkeys(wanted)]
-
-
-def _fetch(strict: bool) -> tuple[dict[str, str], str]:
-    """Get the data and the pages' runtime. Returns why either is missing, if it may be."""
-    missing_data = _missing_data()
+def _fetch(strict: bool, data: bool) -> tuple[dict[str, str], str]:
+    """Get any data and the pages' runtime. Returns why either is missing, if it may be."""
+    missing_data = _missing_data() if data else dict.fromkeys(DATA, "")
     if strict and any(missing_data.values()):
         raise BuildError(f"--strict needs the real data.\n{_remedy(missing_data)}")
     try:
@@ -108,9 +112,8 @@ def _missing_data() -> dict[str, str]:
             return str(error)
         return ""
 
-    names = ["jester", "movielens"]
     with ThreadPoolExecutor() as pool:
-        return dict(zip(names, pool.map(problem, names)))
+        return dict(zip(DATA, pool.map(problem, DATA)))
 
 
 def _remedy(missing_data: dict[str, str]) -> str:
@@ -120,6 +123,7 @@ def _remedy(missing_data: dict[str, str]) -> str:
 def _publish(
     root: Path,
     stage: Path,
+    selection: Selection,
     site: Path,
     editions: dict[str, Path],
     asked: list[str],
@@ -142,9 +146,13 @@ def _publish(
 
     names = ["html", *needed]
     print(f"Rendering {', '.join(names)}", flush=True)
-    configure(root, stage, linked, live=live)
+    downloads = stage.with_name("downloads")  # the same pages, before they were run
+    unrun = {path.name: path.read_bytes() for path in selection.notebooks}
+    write_stage(root, downloads, unrun, selection)
+    about = {"description": selection.description, "student": selection.student}
+    configure(stage, sources=str(downloads), editions=linked, live=live, **about)
     with ThreadPoolExecutor(min(jobs, 2)) as pool:
-        # A preview, which has no editions, may warn of what it has left out.
+        # A preview is of work in progress, so it only shows its warnings.
         html, *folders = pool.map(partial(render, stage, strict=bool(editions)), names)
     made = dict(zip(needed, folders))
     if edit_times(*sources) != times:

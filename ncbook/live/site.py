@@ -3,10 +3,12 @@
 It does nothing unless ``nclib_live`` is set. ``nclib build`` sets it, given the runtime.
 """
 
+import base64
 import json
 import re
 import shutil
 import zipfile
+import zlib
 from functools import cache
 from importlib.metadata import distribution
 from pathlib import Path
@@ -30,6 +32,11 @@ LACKS = {
     "needs-matplotlib": "matplotlib",
     "needs-ratings": "the ratings data",
 }
+PACKED = """\
+# Packed, so that the exercises' answers are not seen by accident.
+import base64, zlib
+exec(compile(zlib.decompress(base64.b64decode({!r})), "<packed>", "exec"))
+"""
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -84,7 +91,8 @@ def _describe(app: Sphinx, page: str, template: str, context: dict, tree: Any) -
     path = Path(app.srcdir, f"{page}.ipynb")
     if not (_wanted(app) and path.is_file() and (cells := chapter(path))):
         return
-    folders = {name: context["pathto"](f"_live/{x}/", 1) for name, x in _folders().items()}
+    names = _folders(app.config.nclib_student)
+    folders = {name: context["pathto"](f"_live/{x}/", 1) for name, x in names.items()}
     form = json.loads(path.read_bytes())["metadata"].get("nclib", {}).get("form")
     about = {"name": path.stem, "cells": cells, "form": form, **folders}
     about["notebook"] = context["pathto"](f"_live/notebooks/{path.name}", 1)
@@ -115,26 +123,37 @@ def _library() -> dict[str, Path]:
     return dict(sorted(files.items()))
 
 
+def _packed(source: bytes) -> bytes:
+    """A module that runs as before, but that neither a search nor ``inspect`` can read.
+
+    It is not bytecode, because the page has another version of Python.
+    """
+    return PACKED.format(base64.b64encode(zlib.compress(source))).encode()
+
+
 @cache
-def _folders() -> dict[str, str]:
+def _folders(student: bool) -> dict[str, str]:
     """Named by their content, so that a browser's cache never mixes two editions."""
     fetched = storage.digest(runtime.pins(), Path(runtime.__file__).read_bytes())
     files = [*sorted(STATIC.iterdir()), *_library().values()]
-    own = storage.digest(nclib.__version__, [file.read_bytes() for file in files])
+    own = storage.digest(nclib.__version__, student, [file.read_bytes() for file in files])
     return {"runtime": f"runtime-{fetched[:10]}", "book": f"book-{own[:10]}"}
 
 
 def _install(app: Sphinx, error: Exception | None) -> None:
     if error is not None or not _wanted(app):
         return
-    live = Path(app.outdir, "_live")
+    live, student = Path(app.outdir, "_live"), app.config.nclib_student
     shutil.rmtree(live, ignore_errors=True)
-    fetched, own = (live / name for name in _folders().values())
+    fetched, own = (live / name for name in _folders(student).values())
     runtime.unpack(fetched)
     shutil.copytree(STATIC, own, copy_function=shutil.copyfile)
     with zipfile.ZipFile(own / "library.zip", "w") as archive:
         for name, path in _library().items():
-            archive.writestr(zipfile.ZipInfo(name), path.read_bytes(), zipfile.ZIP_DEFLATED)
+            code = path.read_bytes()
+            if student and name.startswith("ncbook/checks/"):  # they compute the answers
+                code = _packed(code)
+            archive.writestr(zipfile.ZipInfo(name), code, zipfile.ZIP_DEFLATED)
     loaded = [*fetched.glob("*.zip"), *fetched.glob("*.wasm"), own / "library.zip"]
     (own / "size.json").write_text(str(sum(file.stat().st_size for file in loaded)))
     for source in Path(app.config.nclib_sources, "notebooks").glob("[!.]*.ipynb"):

@@ -24,7 +24,7 @@ def arrange(app: Sphinx, book: nodes.document, root: str) -> None:
     for section in list(book.findall(nodes.section)):  # a box's body, posing as a section
         if not (section.children and isinstance(section[0], nodes.title)):
             section.parent.replace(section, section.children)
-    omit(book)
+    omit(book, for_class=bool(app.config.nclib_description))
     _prepare_code(book)
     _convert_html(book, root)
     _unlink_unprinted(book)

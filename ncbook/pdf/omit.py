@@ -20,10 +20,14 @@ UNPRINTED = {
 }
 
 
-def omit(book: nodes.document) -> None:
-    """Leave out whole pages, folded code, solutions' checks, and words for a screen."""
+def omit(book: nodes.document, *, for_class: bool) -> None:
+    """Leave out whole pages, folded code, solutions' checks, and words for a screen.
+
+    A class edition prints each of its chapters, even one of the appendix.
+    """
     for page in list(book.findall(addnodes.start_of_file)):
-        if page["docname"] in UNPRINTED:
+        chosen = for_class and page["docname"].startswith("notebooks/")
+        if page["docname"] in UNPRINTED and not chosen:
             page.parent.remove(page)
     for node in list(book.findall(nodes.Element)):
         if {SCREEN_ONLY, f"tag_{SCREEN_ONLY}"} & set(node["classes"]):

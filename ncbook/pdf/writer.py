@@ -59,6 +59,8 @@ def _choose_writer(app: Sphinx) -> None:
 
 def _configure(app: Sphinx, config: Any) -> None:
     config.latex_elements = ELEMENTS | config.latex_elements
+    config.latex_elements["preamble"] += rf"\def\ncclass{{{config.nclib_description}}}"
+    config.latex_elements["preamble"] += r"\ncstudenttrue" * config.nclib_student
     config.latex_domain_indices = config.latex_use_xindy = False
     config.nb_mime_priority_overrides = [
         ("latex", "application/vnd.jupyter.widget-view+json", 1),

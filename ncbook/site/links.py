@@ -9,15 +9,11 @@ from typing import Any
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
-from sphinx.transforms.post_transforms import SphinxPostTransform
-
-from ncbook.build.stage import LEFT_OUT
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
     app.connect("doctree-read", _offer_anchors, priority=900)
-    app.add_post_transform(_IntoStubs)
     return {"parallel_read_safe": True}
 
 
@@ -35,16 +31,3 @@ def _offer_anchors(app: Sphinx, doctree: nodes.document) -> None:
         ids += re.findall(r'class="nc-verdict" id="(.*?)"', raw.astext())
     page = app.env.metadata[app.env.docname]
     page["myst_slugs"] = {id: (0, id, id) for id in ids} | page.get("myst_slugs", {})
-
-
-class _IntoStubs(SphinxPostTransform):
-    """A chapter that a preview leaves out has no anchors, so links lead to its top."""
-
-    default_priority = 5  # before MyST resolves them
-
-    def run(self, **options: Any) -> None:
-        for link in self.document.findall(addnodes.pending_xref):
-            if link.get("reftargetid") and LEFT_OUT in self.env.metadata.get(
-                link["reftarget"], ()
-            ):
-                link["reftargetid"] = None

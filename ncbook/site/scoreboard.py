@@ -12,6 +12,7 @@ from sphinx.application import Sphinx
 from sphinx.util import logging
 
 from ncbook.site import definitions, source
+from nclib.page import count
 
 logger = logging.getLogger(__name__)
 Row = dict[str, Any]
@@ -71,13 +72,13 @@ def merge(claims: list[Row]) -> list[Row]:
     rows = []
     for cases in groups.values():
         row = {key: value for key, value in cases[0].items() if key != "case"}
-        if len(cases) > 1:
+        if len(cases) > 1 or cases[0].get("case"):
             labels = [shown(case) for case in cases]
             tally = ", ".join(f"{v} in {labels.count(v)}" for v in dict.fromkeys(labels))
             row.pop("label", None)
             row |= _overall(cases)
             row |= {
-                "evidence": f"Of {len(cases)} cases: {tally}.",
+                "evidence": f"Of {count(len(cases), 'case')}: {tally}.",
                 "slack": None,
                 "cases": cases,
             }
@@ -144,7 +145,10 @@ def _fill(app: Sphinx, doctree: nodes.document, docname: str) -> None:
         html = (
             "".join(map(writer.cases, rows)) if empirical else writer.table(rows, "result")
         )
-        node.replace_self(nodes.raw("", html, format="html"))
+        if rows:
+            node.replace_self(nodes.raw("", html, format="html"))
+        else:  # the section's words would be about nothing
+            node.parent[1:] = [nodes.paragraph("", "These chapters give no such verdict.")]
 
 
 def _link_boxes(app: Sphinx, doctree: nodes.document, docname: str) -> None:

@@ -66,7 +66,7 @@ def serve(folder: Path, host: str, port: int, *, browser: bool) -> None:
         print(f"The book is at {url} until you press Ctrl-C.", flush=True)
         if not address.is_loopback:
             print(
-                "Anyone on the network can read it too, with its solutions, at this "
+                "Anyone on the network can read it too, with any solutions in it, at this "
                 f"computer's address and port {server.server_port}.",
                 flush=True,
             )

@@ -20,6 +20,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
     os.environ["TQDM_DISABLE"] = "1"  # for the notebooks that `jupyter-book build` runs
     app.add_config_value("nclib_sources", "", "html")
     app.add_config_value("nclib_editions", [], "html")
+    app.add_config_value("nclib_description", "", "html")  # of a class edition
+    app.add_config_value("nclib_student", False, "html")
     app.connect("config-inited", _configure)
     app.connect("html-page-context", _link_editions)
     app.connect("doctree-read", _caption_figures, priority=100)

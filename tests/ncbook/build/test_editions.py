@@ -1,5 +1,6 @@
 """Which of the PDF and the slides a build makes, keeps and links to."""
 
+import json
 import os
 
 import pytest
@@ -14,14 +15,14 @@ def book(tmp_path, monkeypatch):
     """Builds a book whose rendering is faked; returns what was made and what is linked."""
     (tmp_path / "notebooks").mkdir()
     (tmp_path / "book").mkdir()
-    (tmp_path / "_toc.yml").touch()
+    (tmp_path / "_toc.yml").write_text("chapters: []")
     (tmp_path / "_config.yml").write_text("sphinx: {config: {}}")
     (tmp_path / "notebooks" / "a.ipynb").write_text("first")
     made = []
 
     def run_all(runner, notebooks):
         vector = runner.env.get("NCLIB_VECTOR_FIGURES", "").encode()
-        return {path.name: path.read_bytes() + vector for path in notebooks}
+        return {path.name: path.read_bytes() + b" " * len(vector) for path in notebooks}
 
     def make(stage, name, strict):
         if (tmp_path / f"break-{name}").exists():
@@ -30,7 +31,8 @@ def book(tmp_path, monkeypatch):
         if (tmp_path / "edit-and-undo").exists():
             os.utime(tmp_path / "notebooks" / "a.ipynb", (1, 1))
         (stage / name).mkdir()
-        (stage / name / "text").write_bytes((stage / "notebooks" / "a.ipynb").read_bytes())
+        (chapter,) = stage.glob("notebooks/*")
+        (stage / name / "text").write_bytes(chapter.read_bytes())
         return stage / name
 
     monkeypatch.setattr(building.Runner, "run_all", run_all)
@@ -58,6 +60,25 @@ def test_the_site_holds_the_editions_that_are_current(book, tmp_path):
     assert book() == (["html"], [])
 
 
+def test_a_class_edition_is_kept_apart_from_the_whole_book(book, tmp_path, capsys):
+    cells = [
+        {"cell_type": "code", "metadata": {"tags": [tag]}, "source": f"the {tag}"}
+        for tag in ("exercise", "solution")
+    ]
+    (tmp_path / "notebooks/a.ipynb").unlink()
+    (tmp_path / "notebooks/01_a.ipynb").write_text(json.dumps({"cells": cells}))
+    book(pdf=True, slides=True)
+    whole = {path: path.read_bytes() for path in (tmp_path / "out").rglob("text")}
+    assert book(student=True) == (["html"], [])
+    assert f"publish is {tmp_path / 'out/student/html'}" in capsys.readouterr().out
+    assert book(student=True, pdf=True) == (["html", "pdf"], ["pdf"])
+    assert book(chapters="1") == (["html"], [])
+    assert "the solution" in (tmp_path / "out/class/html/text").read_text()
+    published = [path.read_text() for path in (tmp_path / "out/student").rglob("text")]
+    assert len(published) == 3 and not any("the solution" in x for x in published)
+    assert whole == {path: path.read_bytes() for path in whole}
+
+
 def test_a_book_whose_sources_were_edited_as_it_rendered_is_rendered_again(book, tmp_path):
     (tmp_path / "edit-and-undo").touch()
     assert book() == book() == (["html"], [])
@@ -75,7 +96,7 @@ def test_a_failure_leaves_every_edition_as_it_was(book, tmp_path):
     (tmp_path / "break-slides").touch()
     with pytest.raises(BuildError, match="slides failed"):
         book(pdf=True, slides=True)
-    assert [path.read_text() for path in (tmp_path / "out").rglob("text")] == ["first1"] * 5
+    assert [path.read_text() for path in (tmp_path / "out").rglob("text")] == ["first "] * 5
 
 
 @pytest.mark.parametrize("name", ["pdf", "slides"])

@@ -10,7 +10,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 
 from ncbook import BuildError, source_root
 from ncbook.build.render import render
-from ncbook.build.stage import configure, title_only
+from ncbook.build.stage import configure
 from nclib.page import verdicts
 
 PROSE = """# A
@@ -72,24 +72,19 @@ def rendered(tmp_path_factory):
         code("def folded(): ...", "hide-input", outputs=outputs),
     )
     links = " ".join(f"[link](a.ipynb#{anchor})" for anchor in [*LINKS, "nowhere"])
-    second = notebook(new_markdown_cell(f"# B\n\n{links} [stub](c.ipynb#its-section)"))
-    (stage / "c.ipynb").write_bytes(notebook(new_markdown_cell("# C\n## Its section")))
-    left_out = title_only(stage / "c.ipynb")
+    second = notebook(new_markdown_cell(f"# B\n\n{links}"))
     (stage / "notebooks").mkdir()
-    for name, content in zip("abc", [first, second, left_out]):
+    for name, content in zip("ab", [first, second]):
         (stage / "notebooks" / f"{name}.ipynb").write_bytes(content)
     shutil.copytree(source_root() / "book" / "_static", stage / "book" / "_static")
     for name in ("_config.yml", "book/references.bib"):
         shutil.copy(source_root() / name, stage / name)
     (stage / "book" / "board.md").write_text("# Board\n```{scoreboard} theory\n```")
     (stage / "book" / "names.md").write_text(REFERENCE)
-    pages = [
-        {"file": name}
-        for name in ("notebooks/b", "notebooks/c", "book/board", "book/names")
-    ]
+    pages = [{"file": name} for name in ("notebooks/b", "book/board", "book/names")]
     toc = {"format": "jb-book", "root": "notebooks/a", "chapters": pages}
     (stage / "_toc.yml").write_text(json.dumps(toc))
-    configure(stage, stage, [])
+    configure(stage)
     with pytest.raises(BuildError) as error:
         render(stage, "html")
     return stage.parent / "html" / "_build" / "html", str(error.value)
@@ -122,7 +117,7 @@ def test_a_verdict_links_to_its_code(rendered, name):
 
 def test_a_link_may_lead_to_any_anchor(rendered):
     links = [link["href"] for link in article(rendered, "notebooks/b").select("p a")]
-    assert links == [*(f"a.html#{anchor}" for anchor in LINKS), "a.html#nowhere", "c.html"]
+    assert links == [*(f"a.html#{anchor}" for anchor in LINKS), "a.html#nowhere"]
 
 
 def test_the_build_warns_of_just_what_the_reader_cannot_reach(rendered):
