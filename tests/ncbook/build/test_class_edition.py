@@ -19,6 +19,7 @@ from tests.support.browsers import Reader, hosted
 pytestmark = pytest.mark.built
 ENVIRONMENT = dict(os.environ)  # with the build's cache, which each test is then denied
 THEORY, HOMEWORK = "03_leverage_and_embeddings", "20_build_noisycur"
+THIRD_PARTY = r"^_live/runtime-|^_static/.+/"  # Python, MathJax, the theme: slow to read
 PHRASE = 8  # words
 
 
@@ -65,6 +66,7 @@ def no_solution_is_anywhere(whole, site):
         return {" ".join(x) for t in texts(path) for x in secrets.intersection(phrases(t))}
 
     files = [path for path in site.rglob("*") if path.is_file()]
+    files = [x for x in files if not re.search(THIRD_PARTY, x.relative_to(site).as_posix())]
     assert {path: found for path in files if (found := leaks(path))} == {}
     # The same search finds them in the whole book.
     places = [f"notebooks/{THEORY}.html", f"_sources/notebooks/{HOMEWORK}.ipynb"]
