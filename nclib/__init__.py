@@ -15,7 +15,8 @@ matrix completion", arXiv:2104.08026. Its part of the library reads in this orde
 Whatever the book adds to the paper is in ``beyond``, which is loaded when it is first used.
 """
 
-from typing import TYPE_CHECKING
+# ruff: noqa: F401 (what is imported here is exported)
+import typing
 
 from nclib import _lazy, datasets
 from nclib.baselines.admm import min_nuclear_norm
@@ -29,7 +30,7 @@ from nclib.oracle import BudgetError, Oracle
 
 __version__ = "0.3.0"
 
-if TYPE_CHECKING:  # for editors and type checkers
+if typing.TYPE_CHECKING:  # for editors and type checkers
     from nclib.beyond.bayes.fit import complete
     from nclib.beyond.bayes.methods import bayes_aimed, bayes_cross, bayes_entries
     from nclib.beyond.bayes.purchase import suggest
@@ -39,7 +40,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from nclib.beyond.records.measurements import Measurements
     from nclib.beyond.tables import Table, read_matrix, read_table
 
-__getattr__, __dir__ = _lazy.exports(
+__getattr__, __dir__, __all__ = _lazy.exports(
     __name__,
     {
         "nclib.beyond.bayes.fit": ["complete"],
@@ -52,36 +53,4 @@ __getattr__, __dir__ = _lazy.exports(
         "nclib.beyond.tables": ["Table", "read_matrix", "read_table"],
     },
 )
-
-__all__ = [
-    "BudgetError",
-    "Completion",
-    "ConvergenceWarning",
-    "InstrumentWarning",
-    "Measurements",
-    "Oracle",
-    "Order",
-    "Plan",
-    "PlanWarning",
-    "Table",
-    "TwoCostModel",
-    "bayes_aimed",
-    "bayes_cross",
-    "bayes_entries",
-    "chen",
-    "complete",
-    "cur_plus",
-    "datasets",
-    "min_nuclear_norm",
-    "noisy_cur",
-    "noisy_cur_uniform",
-    "nuclear_all",
-    "nuclear_split",
-    "overall_mean",
-    "pilot_spectrum",
-    "plan",
-    "predicted_error",
-    "read_matrix",
-    "read_table",
-    "suggest",
-]
+__all__ += ["datasets"]

@@ -3,24 +3,13 @@
 The checks of the paper's results are in the chapters, beside the statements.
 """
 
+# ruff: noqa: F401 (what is imported here is exported)
 from nclib import _lazy
 from nclib.theory.checks import Check, catches, check, verdict
 from nclib.theory.search import worst_case
 from nclib.theory.trial import Trial
 
-__all__ = [
-    "Check",
-    "PracticalGuarantee",
-    "Trial",
-    "catches",
-    "check",
-    "exact_error",
-    "least_error",
-    "least_error_given_v",
-    "verdict",
-    "worst_case",
-]
-__getattr__, __dir__ = _lazy.exports(
+__getattr__, __dir__, __all__ = _lazy.exports(
     __name__,
     {
         "nclib.beyond.bounds.exact": ["exact_error"],
