@@ -51,17 +51,15 @@ class Side:
         options = LIKENESS if anew else np.array([self.likeness])
         (lines, K), (links, variances) = self.X.shape, self.links(options[:, None])
         Y, freedom, pick = with_ones(self.X), lines + K + FREEDOM, 0
-        steps = (Y - links[..., None] * Y[np.arange(-1, lines - 1)]) / variances[
-            ..., None
-        ] ** 0.5
+        previous = Y[np.arange(-1, lines - 1)]
+        steps = (Y - links[..., None] * previous) / variances[..., None] ** 0.5
         scatter = steps.mT @ steps * (1 + FLOOR * np.eye(K + 1))
         weights = [MEAN_WEIGHT, self.effect or self.factor] + [self.factor] * (K - 1)
         roots = np.linalg.cholesky(scatter + np.diag(weights))
         if anew:
             logs = np.log(roots.diagonal(0, 1, 2))
-            odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2) - freedom * logs[
-                :, 1:
-            ].sum(1)
+            odds = -K * (logs[:, 0] + np.log(variances).sum(1) / 2)
+            odds -= freedom * logs[:, 1:].sum(1)
             odds[0] += np.log(len(odds) - 1)
             self.likeness = LIKENESS[pick := choose(odds, rng)[0]]
         # Bartlett's triangular factor of a Wishart matrix.

@@ -132,11 +132,8 @@ def forecast(belief: Belief, m: int, sizes: Array, looks: Array, entries: Array)
         in_row[..., 0] = 1
         in_column = 1 - 1 / (1 + strengths * in_row * m * precision)
         in_column[..., -1] = 1
-        in_row = 1 - 1 / (
-            1
-            + strengths
-            * np.sum(sizes[..., None] * precision * in_column, axis=-2, keepdims=True)
-        )
+        seen = np.sum(sizes[..., None] * precision * in_column, axis=-2, keepdims=True)
+        in_row = 1 - 1 / (1 + strengths * seen)
         in_row[..., 0] = 1
         error = (1 - in_row * in_column) @ strengths
     left = misfits + error[..., None]

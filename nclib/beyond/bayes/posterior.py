@@ -86,9 +86,8 @@ class Posterior:
         """
         chain, (rows, columns) = self.chain, self.variances()
         spikes = np.sort((chain.y - chain.expected)[chain.far] ** 2)[:-CROWD]
-        return rows + chain.drifting() + spikes.sum() / len(
-            chain.y
-        ) / columns.mean(), columns
+        per_cell = spikes.sum() / len(chain.y)
+        return rows + chain.drifting() + per_cell / columns.mean(), columns
 
     def doubts(self) -> Array:
         """The chances that the columns' line, their offsets and the noise are misstated."""

@@ -78,9 +78,8 @@ class Chain:
 
     def tiles(self, weights: Array) -> Tiles:
         """What the factors are regressed on."""
-        return self.cells.tiled(weights), self.cells.tiled(
-            weights * (self.y - self.drift())
-        )
+        weighted = weights * (self.y - self.drift())
+        return self.cells.tiled(weights), self.cells.tiled(weighted)
 
     def sweep(self, exact: bool = True, wary: bool = False) -> None:
         """Draw the unknowns, with the misfit integrated out; if ``wary``, hold back."""
@@ -170,9 +169,8 @@ class Chain:
         new = refute(old, cells, fit) if wary else old
         new = draw_line(new, cells, fit, misfit, effects, self.rng)
         ratio = new.slope / old.slope
-        shifts = (new.shift + new.offsets - ratio * (old.shift + old.offsets))[
-            cells.lines[1]
-        ]
+        every_shift = new.shift + new.offsets - ratio * (old.shift + old.offsets)
+        shifts = every_shift[cells.lines[1]]
         if moved := shifts.any():
             V.X = V.X * np.where(cells.bought, ratio, 1)[:, None]
             V.X[:, 0] += shifts * cells.bought
