@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nclib import validate
-from nclib.model import affordable
+from nclib.model import TwoCostModel, affordable
 from nclib.oracle import BudgetError, Oracle
 from nclib.validate import Array
 
@@ -55,8 +55,15 @@ def split_budget(oracle: Oracle, d: int, *, distinct: bool) -> int:
 
     ``distinct`` says that no column is bought twice, so that ``d`` cannot exceed ``n``.
     """
-    model, budget, n = oracle.model, funds(oracle), oracle.shape[1]
-    most = model.max_columns(oracle.shape, budget)
+    model, shape, budget = oracle.model, oracle.shape, funds(oracle)
+    return model.rows_left(shape, budget, check_d(d, model, shape, budget, distinct))
+
+
+def check_d(
+    d: int, model: TwoCostModel, shape: tuple[int, int], budget: float, distinct: bool
+) -> int:
+    """Return ``d``, if so many columns leave money for a row."""
+    most, n = model.max_columns(shape, budget), shape[1]
     if most == 0:
         least = model.column_cost + n * model.entry_cost
         raise BudgetError(
@@ -65,7 +72,7 @@ def split_budget(oracle: Oracle, d: int, *, distinct: bool) -> int:
     why = f"with more columns, a budget of {budget:g} buys no row"
     if distinct and n < most:
         most, why = n, f"the matrix has {n} columns"
-    return model.rows_left(oracle.shape, budget, validate.integer("d", d, 1, most, why))
+    return validate.integer("d", d, 1, most, why)
 
 
 def entries_left(oracle: Oracle) -> int:

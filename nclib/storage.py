@@ -88,8 +88,8 @@ def write_whole(path: Path, content: bytes) -> None:
         raise
 
 
-def entry(key: str) -> Path:
-    """Where the result named ``key`` is kept for the current code."""
+def entry(key: str = "") -> Path:
+    """Where the current code's result named ``key`` is kept; with no key, their folder."""
     return cache_dir() / "results" / code_digest() / key
 
 

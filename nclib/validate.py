@@ -32,6 +32,14 @@ def integer(name: str, value: Any, low: int, high: float = math.inf, why: str = 
     return int(value)
 
 
+def shape(value: Any) -> tuple[int, int]:
+    """Return ``value`` as a matrix's numbers of rows and of columns."""
+    if np.shape(value) != (2,):
+        raise ValueError(f"shape={value!r}: it must be a pair (rows, columns)")
+    m, n = value
+    return integer("shape", m, 1), integer("shape", n, 1)
+
+
 def array(name: str, value: Any, *, missing: bool = False, where: Any = None) -> Array:
     """Return ``value``, of any dimension, as a plain array of finite floats.
 

@@ -1,6 +1,5 @@
 """Finding a data file: in NCLIB_DATA_DIR, then in the cache, then on the web."""
 
-import hashlib
 import os
 import tempfile
 import zipfile
@@ -52,7 +51,7 @@ class Source:
 
     def matches(self, content: bytes) -> bool:
         """Whether ``content`` is this file."""
-        return hashlib.sha256(content).hexdigest() == self.sha256
+        return storage.checksum(content).hex() == self.sha256
 
 
 def fetch(source: Source) -> bytes:

@@ -19,7 +19,7 @@ def synthetic(
     >>> A.shape, int(np.linalg.matrix_rank(A))
     ((80, 60), 4)
     """
-    m, n = (validate.integer("shape", size, 1) for size in shape)
+    m, n = validate.shape(shape)
     rank = validate.integer("rank", rank, 1, min(m, n))
     G = np.random.default_rng(rng).normal(5, 1, (m, n))
     U, sigma, Vt = np.linalg.svd(G, full_matrices=False)

@@ -11,7 +11,7 @@ import pandas as pd
 
 import nclib
 from nclib.experiments.adapter import Method
-from nclib.experiments.settings import FIGURE_1_BUDGETS, Setting
+from nclib.experiments.settings import FEWEST_RUNS, FIGURE_1_BUDGETS, Setting
 from nclib.experiments.sweeps import sweep
 
 #: Figure 1 of the paper, by budget, to two decimals: the saved squared errors that the
@@ -27,7 +27,6 @@ PUBLISHED_FIGURE_1 = pd.DataFrame(
 )
 
 VARIANT = "Uniform variant"  # the program's nCUR
-FEWEST_RUNS = 5
 # What the program gives on this book's matrices, at seed 0: not published values. It was
 # run at commit e5f16a8, and its own functions drew the samples and made the fits. Each
 # point has its method, d, number of runs, mean error ratio and standard deviation.

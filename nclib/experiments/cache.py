@@ -54,7 +54,7 @@ def _loaded_code(modules: int) -> str | None:
 
 def _entries(shared: list[Any], tasks: list[Task]) -> dict[int, Path]:
     """Where each task's outcome is kept, for those tasks that may be cached."""
-    paths, folder = {}, storage.entry("any").parent
+    paths, folder = {}, storage.entry()
     with suppress(_ForeignCode):
         common = _describe(shared)
         for k, task in enumerate(tasks):

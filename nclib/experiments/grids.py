@@ -14,7 +14,7 @@ from nclib.experiments.adapter import Adapted
 from nclib.experiments.settings import Setting
 from nclib.model import affordable
 from nclib.oracle import Oracle
-from nclib.sampling import split_budget
+from nclib.sampling import check_d
 
 GROWTH = 1.2  # of the grid's edge, at each step
 MOST_STEPS = 25  # which take it a hundred times as far
@@ -33,7 +33,7 @@ def d_grid(setting: Setting, points: int = 7) -> list[int]:
     """
     validate.integer("points", points, 1)
     model, budget, shape = setting.model, setting.budget, setting.matrix.shape
-    split_budget(Oracle(setting.matrix, model, budget), 1, distinct=True)  # or say why not
+    check_d(1, model, shape, budget, distinct=True)  # or say why not
     most = min(shape[1], model.max_columns(shape, budget))
     row_cost = shape[1] * model.entry_cost
     even = {int(np.ceil(most * k / points)) for k in range(1, points + 1)}

@@ -30,6 +30,7 @@ _REAL = {
 # On the synthetic matrix, whose entries cost 4,800 in all.
 FIGURE_1_BUDGETS = (443, 599, 754, 910, 1065, 1221, 1377, 1532, 1688)
 NUMBERS = ("entry_cost", "column_cost", "sigma_e", "sigma_c", "budget")
+FEWEST_RUNS = 5  # with fewer, a standard deviation is itself too uncertain to use
 
 
 @dataclass(frozen=True, eq=False)

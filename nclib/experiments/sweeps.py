@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from nclib import validate
-from nclib.completion import Completion, InstrumentWarning
-from nclib.experiments.adapter import Method, adapt, seeded_run
+from nclib.completion import InstrumentWarning
+from nclib.experiments.adapter import Adapted, Method, adapt, seeded_run
 from nclib.experiments.cache import cached_runs
 from nclib.experiments.settings import Setting
 from nclib.model import TwoCostModel
@@ -112,16 +112,10 @@ def best_d(
     """
     run = partial(sweep, setting, seed=seed, jobs=jobs)
     grid, trials = list(d), validate.integer("trials", trials, 1)
-    searched, fixed = with_open_d(methods, grid), dict(methods)
-    if searched:
+    adapted, fixed = adapt(methods, grid=bool(grid)), dict(methods)
+    if searched := {label: x.method for label, x in adapted.items() if "d" in x.names}:
         fixed |= at_best_d(methods, run(searched, d=grid, trials=trials))
     return run(fixed, trials=range(trials, 2 * trials))
-
-
-def with_open_d(methods: Mapping[str, Method], d: Sequence[int]) -> dict[str, Method]:
-    """The methods that :func:`sweep` would run at each of ``d``."""
-    adapted = adapt(methods, grid=len(d) > 0)
-    return {label: each.method for label, each in adapted.items() if "d" in each.names}
 
 
 def at_best_d(methods: Mapping[str, Method], runs: pd.DataFrame) -> dict[str, Method]:
@@ -137,7 +131,7 @@ def one_run(
     A: Array,
     model: TwoCostModel,
     budget: float,
-    method: Callable[..., Completion],
+    method: Adapted,
     d: int | None,
     seed: int,
     trial: int,
@@ -145,7 +139,7 @@ def one_run(
     """Run a method once; report its squared error, its time and what it chose."""
     oracle, choices = seeded_run(A, model, budget, seed, trial)
     start = time.thread_time()
-    fit = method(oracle, rng=choices) if d is None else method(oracle, d=d, rng=choices)
+    fit = method(oracle, d, rng=choices)
     seconds = time.thread_time() - start
     scalars = {name: value for name, value in fit.chosen.items() if np.isscalar(value)}
     if fit._std is not None:

@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.optimize import isotonic_regression
 
-from nclib.page.plot_style import EXACT, FEWEST_RUNS, style
+from nclib.experiments.settings import FEWEST_RUNS
+from nclib.page.plot_style import EXACT, style
 
 # The ticks in each decade, for an axis whose ends differ by more than this factor.
 LOG_TICKS = {3000: (1,), 40: (1, 3), 12: (1, 1.5, 2, 3, 5, 7), 3: (1, 1.5, 2, 3, 4, 5, 7)}

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import string
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -30,17 +31,12 @@ def emit(bundle: dict[str, str], metadata: dict[str, Any] | None = None) -> None
     """Display one output, given in several formats; outside a notebook, print its text."""
     if receiver:
         receiver(bundle, metadata or {})
-        return
-    try:
-        from IPython import get_ipython
+    elif (ipython := sys.modules.get("IPython")) and ipython.get_ipython():
         from IPython.display import display
-    except ImportError:
-        print(bundle["text/plain"])
-        return
-    if get_ipython() is None:
-        print(bundle["text/plain"])
-    else:
+
         display(bundle, metadata=metadata, raw=True)
+    else:
+        print(bundle["text/plain"])
 
 
 def pick(profile: str, given: T | None = None, *, default: T, paper: T) -> T:

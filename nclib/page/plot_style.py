@@ -6,7 +6,6 @@ from typing import Any
 from nclib import storage
 from nclib.page.tracebacks import shorten_refusals
 
-FEWEST_RUNS = 5  # with fewer, a standard deviation is itself too uncertain to draw
 EXACT = 1e-9  # where a logarithmic axis draws any smaller error ratio
 # Seaborn's "colorblind".
 PALETTE = [

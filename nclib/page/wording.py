@@ -5,9 +5,8 @@ from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from nclib.experiments.rules import below
-from nclib.experiments.settings import Setting
+from nclib.experiments.settings import FEWEST_RUNS, Setting
 from nclib.page.outputs import escape
-from nclib.page.plot_style import FEWEST_RUNS
 
 if TYPE_CHECKING:
     import pandas as pd

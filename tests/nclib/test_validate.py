@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from nclib import validate
+import nclib
+from nclib import theory, validate
 
 FULL = np.array([[1.0, 0, 3], [4, 5, 6]])
 HOLEY = np.where(FULL == 5, np.nan, FULL)
@@ -80,3 +81,17 @@ def test_what_is_refused(value, message):
 def test_a_vast_sparse_matrix_is_not_made_dense():
     with pytest.raises(ValueError, match="more than 100,000,000 cells"):
         validate.matrix("A", sparse.coo_array((10**6, 10**6)))
+
+
+@pytest.mark.parametrize("shape", [5, (5,), (5, 4, 3), (5, 0), (5, 4.5)])
+def test_every_shape_is_checked_alike(shape):
+    model = nclib.TwoCostModel(1, 2, 0.1, 0.2)
+    for call in (
+        lambda: nclib.datasets.synthetic(shape=shape),
+        lambda: nclib.Measurements(shape, model),
+        lambda: nclib.plan(shape, [1], model, 100),
+        lambda: theory.least_error(shape, 1, 1, model, 100),
+        lambda: theory.PracticalGuarantee(shape, model, d=2, s=2, largest=1, rank=1),
+    ):
+        with pytest.raises(ValueError, match=r"^shape=.*: it must be"):
+            call()

@@ -108,7 +108,7 @@ def worth(Phi: Array, Psi: Array) -> Array:
 
 
 def _sizes(shape: tuple[int, int], rank: int) -> tuple[int, int, int]:
-    m, n = (validate.integer("shape", size, 1) for size in shape)
+    m, n = validate.shape(shape)
     return m, n, validate.integer("rank", rank, 1, min(m, n))
 
 

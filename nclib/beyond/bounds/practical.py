@@ -59,8 +59,7 @@ class PracticalGuarantee:
     delta: float = 0.01
 
     def __post_init__(self) -> None:
-        m, n = self.shape
-        smaller = min(validate.integer("shape", m, 1), validate.integer("shape", n, 1))
+        smaller = min(validate.shape(self.shape))
         validate.integer("d", self.d, 1)
         validate.integer("s", self.s, 1)
         validate.number("largest", self.largest, positive=True)

@@ -64,7 +64,7 @@ class Formula:
     def __init__(
         self, shape: tuple[int, int], singular_values: ArrayLike, model: TwoCostModel
     ):
-        self.m, self.n = m, n = _check_shape(shape)
+        self.m, self.n = m, n = validate.shape(shape)
         sigma = _check_spectrum(singular_values, min(m, n))
         sigma = sigma[sigma > sigma.max() * max(m, n) * np.finfo(float).eps]
         # The last entry stands for all the directions that hold nothing but noise.
@@ -177,12 +177,6 @@ def _copies(s: Array, m: int) -> tuple[Array, Array]:
     log_p = (s - k) * log_miss - k * math.log(m) - log_gamma(k + 1) - log_gamma(s - k + 1)
     p = possible * np.exp(log_p - log_p.max(axis=-1, keepdims=True))
     return k, p * -np.expm1(s * log_miss) / p.sum(axis=-1, keepdims=True)
-
-
-def _check_shape(shape: tuple[int, int]) -> tuple[int, int]:
-    if np.shape(shape) != (2,):
-        raise ValueError(f"shape={shape!r}: it must be a pair (m, n)")
-    return validate.integer("shape", shape[0], 1), validate.integer("shape", shape[1], 1)
 
 
 def _check_spectrum(singular_values: ArrayLike, most: int) -> Array:

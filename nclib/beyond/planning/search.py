@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from nclib import validate
 from nclib.beyond.planning.formula import MOST, Formula
 from nclib.model import TwoCostModel, affordable
-from nclib.oracle import BudgetError
+from nclib.sampling import check_d
 
 GRID = 48  # values of d compared in each round of the search
 
@@ -83,19 +83,11 @@ def plan(
     formula = Formula(shape, singular_values, model)
     budget = validate.number("budget", budget, positive=True)
     row_cost = formula.n * model.entry_cost
-    most = model.max_columns(shape, budget)
-    if most == 0:
-        raise BudgetError(
-            f"budget={budget:g} buys no row beside a column: "
-            f"it must be at least {model.column_cost + row_cost:g}"
-        )
+    low = check_d(1 if d is None else d, model, shape, budget, distinct=False)
+    high = model.max_columns(shape, budget) if d is None else low
     limit = MOST * min(model.column_cost, row_cost)
     if budget > limit:
         raise ValueError(f"budget={budget:g}: at these prices it must be at most {limit:g}")
-    low, high = 1, most
-    if d is not None:
-        why = f"with more columns, a budget of {budget:g} buys no row"
-        low = high = validate.integer("d", d, 1, most, why)
 
     # Compare a grid of splits, then close in on the best until none is skipped.
     while True:

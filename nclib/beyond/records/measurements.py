@@ -59,11 +59,9 @@ class Measurements:
         row_names: Iterable[Any] | None = None,
         column_names: Iterable[Any] | None = None,
     ):
-        if np.shape(shape) != (2,):
-            raise ValueError(f"shape={shape!r}: it must be a pair (rows, columns)")
+        m, n = validate.shape(shape)
         if not isinstance(model, TwoCostModel):
             raise TypeError(f"model is a {type(model).__name__}: it must be a TwoCostModel")
-        m, n = (validate.integer("shape", size, 1) for size in shape)
         self.shape, self.model = (m, n), model
         self.row_names = labels.checked("row_names", row_names, m)
         self.column_names = labels.checked("column_names", column_names, n)

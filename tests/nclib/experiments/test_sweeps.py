@@ -109,7 +109,7 @@ def test_an_interrupted_sweep_resumes_from_its_finished_trials(computed):
 )
 def test_a_damaged_entry_is_recomputed(computed, damage):
     first = run()
-    path = next(storage.entry("").iterdir())
+    path = next(storage.entry().iterdir())
     path.write_bytes(damage(path.read_bytes()))
     assert_frame_equal(run(), first)
     assert len(computed) == 9 + 1
