@@ -87,7 +87,7 @@ class NotebookCache:
             *(data / name for name in names),
             *(data / Path(name).name for name in names),
             storage.cache_dir() / "data",
-            storage.entry("any").parent,
+            storage.entry(),
         ]
         places = [*PACKAGES, self._scratch, *map(Path, libraries), *checksummed]
         return [*places, *(place.resolve() for place in places)]
