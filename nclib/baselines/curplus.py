@@ -71,6 +71,7 @@ def cur_plus(
         ranks = [validate.integer("rank", rank, 1, d // 2)]
 
     rng = np.random.default_rng(rng)
+    oracle.noisy_rows(np.empty(0, int))  # an instrument that has none says so before we pay
     C = patched(oracle.columns(rng.choice(n, d - d // 2, replace=False)))
     R = patched(oracle.noisy_rows(rng.choice(m, d // 2, replace=False)))
     i, j, y = buy_entries(oracle, entries_left(oracle), rng)

@@ -131,7 +131,7 @@ def _read(content: bytes, options: SimpleNamespace) -> Table:
         values = formats.read_npy(content)
     elif formats.MATLAB.match(content):
         values = formats.read_matlab(content, options.variable)
-    elif formats.MARKET.match(lines := text.decode(content, options.encoding)) and not skip:
+    elif formats.MARKET.match(lines := text.decode(content, options.encoding)):
         values = formats.read_market(lines)
     else:
         rows, options.delimiter = text.split(lines, skip, options, spelling)

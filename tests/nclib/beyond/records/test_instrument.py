@@ -106,7 +106,8 @@ def test_what_is_lacking_is_named():
     with pytest.raises(TypeError, match="no 'columns'"):
         oracle_for(np.ones((40, 25)))
     with pytest.raises(TypeError, match="no 'noisy_rows'"):
-        nclib.cur_plus(oracle_for(Rig()), d=10, rng=0)
+        nclib.cur_plus(oracle := oracle_for(Rig()), d=10, rng=0)
+    assert oracle.spent == 0
 
 
 class Failing(Rig):

@@ -146,3 +146,11 @@ def test_damaged_binary_files(read, content):
         except ValueError:
             refused += 1
     assert refused > 40
+
+
+def test_skipping_lines_does_not_turn_a_list_of_cells_into_the_matrix(tmp_path):
+    text = "Yields\n%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 5\n2 2 7\n"
+    (tmp_path / "a.mtx").write_text(text)
+    assert_array_equal(read_matrix(tmp_path / "a.mtx"), [[5, 0], [0, 7]])
+    with pytest.raises(ValueError, match="read whole"):
+        read_matrix(tmp_path / "a.mtx", skip_rows=1)
