@@ -66,7 +66,7 @@ def test_the_example_of_the_guide_is_set_answered_and_marked(tmp_path):
     write_mine(QUESTION, CODE)
     assert main(shlex.split(COMMAND)[1:]) == 0
     (tmp_path / "mine.ipynb").unlink()
-    folder = tmp_path / "week2"
+    folder = tmp_path / "sheet2"
     by_heart = (
         "own = ncbook.checks.EXERCISES['stable_rank']\n"
         "def stable_rank(A): return own.solution(A)"

@@ -1,6 +1,8 @@
 """Homework sheets: what is on one, and what is not."""
 
 import json
+import re
+import shlex
 
 import nbformat
 import pytest
@@ -119,6 +121,13 @@ def test_the_sheet_of_the_guide_is_short(tmp_path):
     ]
     assert len(copy(folder)) <= 14 and len(text(folder).split()) < 900
     assert "Proposition 3.4 (" in text(folder) and "Definition 3.3 (" in text(folder)
+
+
+def test_every_assignment_in_the_guide_can_be_set(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    guide = (ROOT / "book" / "teaching.md").read_text(encoding="utf-8")
+    commands = [x for x in re.findall(r"nclib (assign [^`\n]*)", guide) if "--own" not in x]
+    assert len(commands) == 5 and [main(shlex.split(x)) for x in commands] == [0] * 5
 
 
 def test_one_chapter_is_handed_out_whole_and_may_have_pencil_exercises(tmp_path):

@@ -1,7 +1,8 @@
 """What earlier releases wrote, kept in ``stored``, still opens whole.
 
-The two assignments are of version 1, from chapters cut down to one exercise. ``marks`` is
-the first one's folder of marks, with a ``.progress.json`` of version 1.
+Two assignments are of version 1, from chapters cut down to one exercise. ``marks`` is
+the first one's folder of marks, with a ``.progress.json`` of version 1. ``own`` is of
+version 2: a teacher's two exercises, one with a recorded check, and marks with an entry.
 """
 
 import json
@@ -14,7 +15,7 @@ from ncbook import BuildError
 from ncbook.cli import main
 from ncbook.course import marking
 from ncbook.course.assignment import read_assignment
-from ncbook.course.notebook import read_notebook
+from ncbook.course.notebook import PROMPT, read_notebook
 from ncbook.course.results import MarkBook
 from ncbook.handouts.plain import plain_notebook
 from tests import ROOT
@@ -52,6 +53,23 @@ def test_an_assignment_is_read():
 def test_an_assignment_is_marked_as_it_was(returned, tmp_path):
     marking.mark_class(RUNS, returned, tmp_path / "out")
     assert table(tmp_path / "out") == table(STORED / "marks")
+
+
+@pytest.mark.built
+def test_a_teachers_own_is_marked_as_it_was_and_keeps_the_pencil_mark(tmp_path):
+    folder = shutil.copytree(STORED / "own", tmp_path / "own")
+    sheet = (folder / "student" / "own.ipynb").read_text(encoding="utf-8")
+    (returned := tmp_path / "returned").mkdir()
+    for student, answer in [("ann", "sum(x[:k])"), ("bob", "sum(x)")]:
+        work = sheet.replace("None  # your code", answer)
+        work = work.replace(PROMPT, "Cauchy and Schwarz.") if student == "ann" else work
+        (returned / f"{student}.ipynb").write_text(work, encoding="utf-8")
+    progress = folder / "marks" / ".progress.json"
+    record = json.loads(progress.read_bytes()) | {"returned": str(returned.resolve())}
+    progress.write_text(json.dumps(record))
+    marking.mark_class(folder, returned, folder / "marks", seconds=100)  # so, afresh
+    assert table(folder / "marks") == table(STORED / "own" / "marks")
+    assert "all of them" in (folder / "marks" / "feedback" / "bob.txt").read_text()
 
 
 def test_one_that_can_no_longer_run_gets_a_line_and_no_zeros(returned, tmp_path, capsys):
