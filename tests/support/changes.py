@@ -15,10 +15,11 @@ def within(cell, old, new, expect):
 
 
 CHANGES = {
-    "00": [  # its "Try it"
+    "00_front": [  # its "Try it"
         Change([("first-taste", "sigma_c=0.25", "sigma_c=1")], "cell-02", r"is \d\d\.\d%"),
     ],
     "02": [
+        within("nine-entries", "bought = [0]", "bought = [2]", r"error: 1\.4%"),
         Change(
             [("cell-004", "1920, 15", "1920, 5")], "cell-012", r"[23]\.\d times the uni"
         ),
@@ -27,7 +28,7 @@ CHANGES = {
         Change(
             [("c9cde660", "rank / delta", "1 / delta")],
             "cell-013",
-            r"twenty spikes, s = \d+: [12]\d\d of 500",
+            r"twenty spikes, s = \d+:\s+[12]\d\d of 500",
         ),
         within("89b9b9ae", "coherence(V)", "1", "no evidence"),
     ],
