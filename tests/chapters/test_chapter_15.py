@@ -66,6 +66,14 @@ def test_the_regression_is_least_squares_with_the_prior_as_further_rows():
         np.testing.assert_allclose(Xi[i], solver @ solver.T)
 
 
+def test_the_posterior_of_one_number_by_simulation_and_by_the_regression():
+    survivors, one = f.worlds_like_ours(6, np.random.default_rng(0)), np.ones((1, 1))
+    mean, Xi = f.regress(6 * one, one, one, one[0], 4 * one)
+    assert (mean.item(), Xi.item()) == pytest.approx((5, 0.8))
+    assert (survivors.mean(), survivors.var()) == pytest.approx((5, 0.8), abs=0.1)
+    assert np.mean(abs(survivors - 5) < 1.645 * 0.8**0.5) == pytest.approx(0.9, abs=0.03)
+
+
 @pytest.mark.parametrize("tau", [0, 0.5])
 def test_the_weights_are_those_of_the_model(tau):
     rng = np.random.default_rng(0)
