@@ -22,9 +22,14 @@ EXERCISES = {
     for task in exercises_of(source)
 }
 GLOSSARY = (ROOT / "book" / "glossary.md").read_text(encoding="utf-8")
-# Equations that a question writes out beside their number.
-WRITTEN_OUT = {"4.3": {"4.2"}, "4.5": {"4.2"}}
-SLOW = {"6.3", "11.2", "16.2", "20.8"}  # more than a second
+# What a sheet cites only for a formula or a value that its question writes out.
+WRITTEN_OUT = {
+    "3.1": {"Proposition 3.2"},
+    "4.3": {"4.2"},
+    "4.5": {"4.2"},
+    "17.1": {"Lemma 17.2"},
+}
+SLOW = {"6.3", "11.2", "16.2"}  # more than a second
 LINK = re.compile(r"\[[^\[\]]*\]\([^)]*\)")
 WITH_PICTURES = ["21.2", "21.3", "21.5"]
 
