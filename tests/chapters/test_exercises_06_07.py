@@ -70,7 +70,7 @@ def test_a_perfect_embedding_leaves_a_sketching_error(s):
     for rows in product(range(3), repeat=s):
         S = np.eye(3)[:, rows] * np.sqrt(3 / s)
         sides.append(six.proximal_theorem(C, S, a, 0 * a, np.zeros(1), 0, 0, REPAIRED))
-    assert np.mean(sides, axis=0) == pytest.approx([14 / s, 56, True])
+    assert np.mean(sides, axis=0) == pytest.approx([14 / s, 56, 1])
 
 
 def test_some_ridge_always_helps_but_none_helps_every_target(rng):
