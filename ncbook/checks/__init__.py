@@ -5,7 +5,7 @@ Each exercise asks for one function, and is known by its label in the chapter.
 
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
 from typing import Any, get_origin
@@ -17,12 +17,14 @@ from ncbook.checks.judging import (
     NOT_OWN,
     Exercise,
     Feedback,
+    Function,
+    Rng,
     Wrong,
     failure,
     judge,
     quietly,
 )
-from ncbook.checks.recorded import own_exercise, unpack
+from ncbook.checks.recorded import record, unpack, usual_rtol
 from nclib import Completion
 from nclib.page.outputs import emit, escape
 from nclib.validate import Seed
@@ -53,9 +55,44 @@ def check_answer(label: str, function: Any) -> None:
     emit(shown, {"nclib_correct": correct, "nclib_label": label})
 
 
-def add_check(record: str) -> None:
-    """Make a teacher's own exercise known. Its label is the name of its function."""
-    own = unpack(record)
+def own_exercise(
+    inputs: Callable[[Rng], Any],
+    *,
+    hint: str = "Try a small case by hand.",
+    mistakes: Mapping[str, Function] | None = None,
+    rtol: float | None = None,
+) -> Callable[[Function], Function]:
+    """Decorates the solution to an exercise of your own, for ``nclib assign --own``.
+
+    Parameters
+    ----------
+    inputs
+        Takes a NumPy generator, and returns the argument, or a tuple of the arguments.
+    hint
+        Said of a wrong answer that is none of the ``mistakes``.
+    mistakes
+        Advice, and the wrong function that earns it.
+    rtol
+        The relative error allowed, in norm: 1e-6, or 1e-12 for whole numbers.
+    """
+
+    def draw(rng: Rng) -> tuple:
+        drawn = inputs(rng)
+        return drawn if isinstance(drawn, tuple) else (drawn,)
+
+    def mark(solution: Function) -> Function:
+        allowed = usual_rtol(solution, draw) if rtol is None else rtol
+        made = Exercise(solution, draw, hint, mistakes or {}, allowed)
+        add_check(record(made, rng=0)[0])  # so that it can be tried where it is written
+        vars(solution)["exercise"] = made
+        return solution
+
+    return mark
+
+
+def add_check(text: str) -> None:
+    """Learn a teacher's own exercise from its record. Its label is its function's name."""
+    own = unpack(text)
     EXERCISES[own.name] = own
 
 

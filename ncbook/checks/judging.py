@@ -174,7 +174,9 @@ def call(exercise: Exercise, function: Function, arguments: tuple) -> Any:
 
 
 def _unaltered(after: Array, before: Array) -> bool:
-    return np.array_equal(after, before) if before.dtype.names else close(after, before)
+    return np.array_equal(after, before) or (
+        not before.dtype.names and close(after, before)
+    )
 
 
 def numbers(result: Any, what: str = "Your result") -> Array:

@@ -9,57 +9,37 @@ import copy
 import inspect
 import json
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ncbook.checks.judging import FRESH, Exercise, Function, Rng, Wrong, close, numbers
+from ncbook.checks.judging import (
+    FRESH,
+    Exercise,
+    Function,
+    Rng,
+    Wrong,
+    close,
+    judge,
+    numbers,
+)
 
 VERSION = 1
 USUAL = 20
 LARGEST = 10_000  # numbers in one call's arguments and result
 
 
-def own_exercise(
-    inputs: Callable[[Rng], Any],
-    *,
-    hint: str = "Try a small case by hand.",
-    mistakes: Mapping[str, Function] | None = None,
-    rtol: float = 1e-6,
-) -> Callable[[Function], Function]:
-    """Decorates the solution to an exercise of your own, for ``nclib assign --own``.
-
-    Parameters
-    ----------
-    inputs
-        Takes a NumPy generator, and returns the argument, or a tuple of the arguments.
-    hint
-        Said of a wrong answer that is none of the ``mistakes``.
-    mistakes
-        Advice, and the wrong function that earns it.
-    rtol
-        The relative error allowed, in norm.
-    """
-
-    def draw(rng: Rng) -> tuple:
-        drawn = inputs(rng)
-        return drawn if isinstance(drawn, tuple) else (drawn,)
-
-    def mark(solution: Function) -> Function:
-        made = Exercise(solution, draw, hint, mistakes or {}, rtol)
-        record(made, rng=0)  # so that a fault shows in the teacher's own notebook
-        vars(solution)["exercise"] = made
-        return solution
-
-    return mark
+def usual_rtol(solution: Function, draw: Callable[[Rng], tuple]) -> float:
+    """Room for rounding, unless the results are whole numbers."""
+    results = (_result(solution, case) for case in _cases(draw, np.random.default_rng(0)))
+    return 1e-12 if all(np.array_equal(x, np.round(x)) for x in results) else 1e-6
 
 
 def record(own: Exercise, rng: int) -> tuple[str, str]:
     """Two records, the student's and the marker's. They differ in their fresh inputs."""
     generator = np.random.default_rng(rng)
-    cases = [own.draw(generator) for _ in range(USUAL + 2 * FRESH)]
-    written = [_encode(case) for case in cases]
+    cases = _cases(own.draw, generator)
     right = [_result(own.solution, case) for case in cases]
     wrong = {
         advice: [numbers(mistake(*copy.deepcopy(case))) for case in cases[:USUAL]]
@@ -83,13 +63,16 @@ def record(own: Exercise, rng: int) -> tuple[str, str]:
             "hint": own.hint,
             "rtol": own.rtol,
             "usual": USUAL,
-            "inputs": written[:USUAL] + written[fresh],
+            "inputs": _encode(cases[:USUAL] + cases[fresh]),
             "results": _encode(right[:USUAL] + right[fresh]),
             "mistakes": {advice: _encode(results) for advice, results in wrong.items()},
         }
         return base64.b64encode(zlib.compress(json.dumps(whole).encode())).decode()
 
-    return pack(slice(USUAL, -FRESH)), pack(slice(-FRESH, None))
+    students, markers = pack(slice(USUAL, -FRESH)), pack(slice(-FRESH, None))
+    if not (verdict := judge(unpack(students), own.solution, generator)).correct:
+        raise ValueError(f"{own.name} fails its own check. {verdict.text}")
+    return students, markers
 
 
 def unpack(text: str) -> Exercise:
@@ -116,6 +99,12 @@ def unpack(text: str) -> Exercise:
     mistakes = {advice: looking_up(x) for advice, x in whole["mistakes"].items()}
     hint, rtol = whole["hint"], whole["rtol"]
     return Exercise(solution, draw, hint, mistakes, rtol, fixed=cases[:usual])
+
+
+def _cases(draw: Callable[[Rng], tuple], rng: Rng) -> list[tuple]:
+    """Inputs as a student gets them: NumPy's scalars have become Python's."""
+    drawn = [draw(rng) for _ in range(USUAL + 2 * FRESH)]
+    return json.loads(json.dumps(_encode(drawn)), object_hook=_decode)
 
 
 def _result(solution: Function, case: tuple) -> np.ndarray:

@@ -55,6 +55,8 @@ def assign(
     file = f"{title}.ipynb" if sheet else sources[0].name
     assignment = Assignment(file, tasks, seed, mine.checks)
     write_assignment(folder, assignment, copies)
+    for line in mine.summary():
+        print(line)
     return assignment
 
 
@@ -66,6 +68,10 @@ def _choose(
     known = [task.number for tasks in offered.values() for task in tasks]
     wanted = " ".join(numbers or []).replace(",", " ").split()
     for number in wanted:
+        if number.startswith("T"):
+            raise BuildError(
+                f"--own sets all your exercises: leave {number} out of the list"
+            )
         if number not in known:
             choice = f"choose from {', '.join(known)}" if known else "they have none"
             raise BuildError(f"the chapters named have no exercise {number}: {choice}")

@@ -74,7 +74,7 @@ def mark_class(folder: Path, returned: Path, out: Path, seconds: float = 60) -> 
         results.add(student, Marks(fingerprints[student], points, notes, letter))
         extras = "".join(f", with {path.name!r}" for path in submission.extras)
         print(f"  {student!r}: {score}{extras}", flush=True)
-    for words in results.overruled():
+    for words in results.doubts():
         print(words)
     if assignment.pencil:
         numbers = ", ".join(task.number for task in assignment.pencil)

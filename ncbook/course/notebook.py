@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from pkgutil import resolve_name
+from textwrap import indent
 from typing import Any, NamedTuple
 
 from ncbook.checks import EXERCISES
@@ -76,21 +77,27 @@ class Notebook(NamedTuple):
         return [cell for cell in own if cell.text.strip() not in given]
 
     def answers(self, handout: "Notebook") -> dict[str, str]:
-        """By number, what the student added between an exercise and the next given text."""
+        """By number, what the student added between an exercise and the next given text.
+
+        A heading of the student's own counts too, if it has the number of one that is set.
+        """
         given, number = set(handout.texts), ""
+        numbers = {x for text in given for x in HEADING.findall(text)}
         found: dict[str, list[str]] = {}
         for text in self.texts:
-            if headings := HEADING.findall(text):
-                number = headings[-1]
-            elif text in given and text != PROMPT:
+            if text in given and text != PROMPT:
                 number = ""
-            if text not in given:
-                found.setdefault(number, []).append(text.replace(PROMPT, "").strip())
-        return {number: "\n\n".join(texts).strip() for number, texts in found.items()}
+            for line in text.replace(PROMPT, "").split("\n"):
+                if (heading := HEADING.match(line)) and heading[1] in numbers:
+                    number = heading[1]
+                if text not in given:
+                    found.setdefault(number, []).append(line)
+        return {number: "\n".join(lines).strip() for number, lines in found.items()}
 
     def is_another_chapter(self, handout: "Notebook") -> bool:
         """Whether it checks some of the book's exercises, but none of ``handout``'s."""
-        return bool(self.labels & EXERCISES.keys()) and not self.labels & handout.labels
+        others = bool(handout.labels and self.labels & EXERCISES.keys())
+        return others and not self.labels & handout.labels
 
     def counterpart(self, parameters: Cell) -> Cell | None:
         """Its copy of the cell ``parameters``, even if an editor dropped ids and tags."""
@@ -125,12 +132,18 @@ def read_notebook(path: Path) -> Notebook:
         opened = "version" in (about.get("language_info") or {})
         from_page = about.get("nclib") == {"page": True} and not opened
         code = [_cell(k, c) for k, c in enumerate(cells, 1) if c["cell_type"] == "code"]
-        texts = ["".join(cell["source"]).strip() for cell in cells]
+        texts = [_text(cell) for cell in cells]
     except OSError as error:
         raise Unreadable(f"The file could not be read: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise Unreadable("The file is not a Jupyter notebook.") from None
     return Notebook(code, texts, from_page and all(cell.turn is None for cell in code))
+
+
+def _text(cell: dict[str, Any]) -> str:
+    """Code is indented, so that a comment is never taken for a heading."""
+    margin = "    " * (cell["cell_type"] == "code")
+    return indent("".join(cell["source"]).strip(), margin)
 
 
 def _cell(place: int, cell: dict[str, Any]) -> Cell:

@@ -63,9 +63,9 @@ class MarkBook:
         self.marked[student] = result
         self._save([student])
 
-    def overruled(self) -> list[str]:
+    def doubts(self) -> list[str]:
         """What the teacher should know of their own entries in the table."""
-        return self.table.overruled(self._rows, list(self.wanted))
+        return list(self.table.doubts(self._rows, list(self.wanted)))
 
     def _read(self) -> dict[str, Marks]:
         path = self.out / RECORD

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from ncbook import BuildError
@@ -51,8 +52,9 @@ class Table:
             return
         known = {_plain(x): name for name in students for x in (as_text(name), name)}
         known |= {name: name for name in students}  # two may differ by a space alone
-        for written, row in self._rows():
+        for place, (written, row) in enumerate(self._rows()):
             name = known.get(written) or known.get(_plain(written), written)
+            name = name if name.strip() else f"\0{place}"  # such as a row of means
             if name in self.entered:
                 raise self._refusal(f"has two rows for {name!r}: join them")
             self._spelt[name] = written
@@ -85,26 +87,22 @@ class Table:
                 table.writerow([written, *(row.get(column, "") for column in self.columns)])
         return text.getvalue().encode("utf-8-sig", "replace")
 
-    def overruled(self, ours: Rows, students: list[str]) -> list[str]:
-        """Words for each entry that replaces a computed one, or counts for nothing."""
-        said = []
+    def doubts(self, ours: Rows, students: list[str]) -> Iterator[str]:
+        """Words for each entry that replaces a computed one, or that may be a slip."""
         for name, row in self.entered.items():
-            if name not in students:
-                said.append(
-                    f"Your row for {name!r} is kept, but matches no student's work."
-                )
-            for column in self.exercises:
-                if column in row and _number(row[column]) is None:
-                    said.append(
-                        f"Your {row[column]!r} for {name!r} is no number, and counts 0."
-                    )
-            for column in [*self.checked, "total"] if name in ours else []:
-                if column in row and not _same(row[column], computed := ours[name][column]):
-                    said.append(
-                        f"Your {row[column]} for {name!r} under {column} is kept, in place "
-                        f"of {computed}. Empty the cell to undo that."
-                    )
-        return said
+            if name not in students and not name.startswith("\0"):
+                yield f"Your row for {name!r} is kept, but matches no student's work."
+            for column, text in row.items() if name in ours else []:
+                entry = f"Your {text} for {name!r} under {column}"
+                if column in self.exercises and (mark := _number(text)) is None:
+                    yield f"{entry} is no number, and counts 0."
+                elif column in self.exercises and not 0 <= (mark or 0) <= 1:
+                    yield f"{entry} counts in full, though the exercise is out of 1."
+                elif column in [*self.checked, "total"] and not _same(
+                    text, ours[name][column]
+                ):
+                    computed = ours[name][column]
+                    yield f"{entry} is kept, in place of {computed}. Empty it to undo that."
 
     def _lines(self) -> list[list[str]]:
         """The lines from the headings down, however a spreadsheet has saved them."""

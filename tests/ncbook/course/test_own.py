@@ -127,6 +127,52 @@ def test_only_questions_and_signatures_are_handed_out(tmp_path, capsys):
     assert all_that_is_readable("hw/teacher/hw.ipynb").count("SECRET") == 5
 
 
+@pytest.mark.parametrize(
+    "title",
+    ["## Solutions", "**Answers:**", "**Solution 1.**", "*Solution (sketch).*", "Solution "]
+    + ["**Model answer:**", "<details><summary><b>Solution", "### BEGIN SOLUTION"]
+    + ["## Exercise 1: solution", "> Answer:", "Answer 2."],
+)
+def test_a_solution_in_the_questions_cell_stays_behind(title):
+    assert assign_mine(f"## Exercise\nWhy? <!-- SECRET -->Say.\n{title}\nSECRET") == 0
+    handout = all_that_is_readable("hw/student/hw.ipynb")
+    assert "Why? Say." in handout and not re.search("SECRET|T2", handout)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        "Find the least squares\nsolution. Show it is unique.",
+        "Complete this.\n```\n# answer goes here\n# exercise 2\n```\nThen run it.",
+        "Why?\n\nAnswer in a line.\n\n**The solution** is unique.",
+    ],
+)
+def test_a_question_is_handed_out_whole(capsys, question):
+    assert (
+        assign_mine("# Exercise sheet 3\nFriday", f"## **Exercise 2a: a**\n{question}") == 0
+    )
+    handout = all_that_is_readable("hw/student/hw.ipynb")
+    assert f"Exercise T1 (a)\n\n{question}" in handout and "T2" not in handout
+    assert f'{question.split()[-1]}"\n' in capsys.readouterr().out
+
+
+def test_scratch_cells_and_defaults_do_no_harm(capsys):
+    scratch = ["%%bash\nls -l", "display(1)\nprint?\nif True:\n    %time 1", "TOL = 1e-8"]
+    solution = CODE.replace("(A):", "(A, tol=TOL):") + CHECK
+    assert assign_mine(*scratch, QUESTION, solution, "raise SystemExit") == 0
+    run("hw/student/hw.ipynb", "return None  # your code", RIGHT)
+    assert "Correct." in capsys.readouterr().out
+
+
+def test_whole_numbers_neither_overflow_nor_pass_by_being_near():
+    def power(n, x):
+        return n**n + int(np.isinf(x).sum())
+
+    own_exercise(lambda rng: (rng.integers(9, 30), np.array([np.inf, 1])))(power)
+    assert checks.feedback("power", lambda n, x: float(n) ** n + 1).correct
+    assert not checks.feedback("power", lambda n, x: n**n).correct
+
+
 def test_the_teachers_copy_runs_and_passes(capsys):
     assert assign_mine(QUESTION, CODE) == 0
     run("hw/teacher/hw.ipynb")
@@ -141,13 +187,18 @@ FAULTS = {
     "cell 3: stable_rank needs a question": [QUESTION, CODE, CODE],
     "cell 1: write the question under": ["## Exercise: a title alone", CODE],
     "T1 and T2 both ask for": [QUESTION, CODE, QUESTION, CODE],
-    "cell 2: SyntaxError": [QUESTION, "def f(:"],
+    "cell 2: SyntaxError": [QUESTION, "def f(:", CODE],
     "cell 2: NameError": [QUESTION, CODE.replace("svdvals(A)", "svdvals(B)")],
-    "cell 2: SystemExit": [QUESTION, "raise SystemExit(0)"],
+    "cell 2: SystemExit": [QUESTION, "raise SystemExit(0)", CODE],
     "write @own_exercise(inputs)": [QUESTION, CODE.replace("(inputs)\n", "\n")],
     "returns None": [QUESTION, CODE.replace(LAST, "pass")],
     "one real number or one array": [QUESTION, CODE.replace(LAST, "return A, values")],
     "different results": [QUESTION, CODE.replace(LAST, "return np.random.rand()")],
+    "alters its argument A": [
+        QUESTION,
+        CODE.replace("    values =", "    A -= 1\n    values ="),
+    ],
+    "default of f": [QUESTION, CODE.replace("(A):", "(A, f=np.sum):")],
     "vary them": [QUESTION, CODE.replace(DRAW, "np.eye(3)")],
     "the most is 10,000": [QUESTION, CODE.replace(DRAW, "rng.random((101, 100))")],
     "one is a complex128": [QUESTION, CODE.replace(DRAW, f"1j * {DRAW}")],

@@ -157,6 +157,7 @@ def test_chapters_are_chosen(which, numbers):
         ("none new", "no chapter 'none'"),
         ("3-4 new --exercises 3.1 5.1", "no exercise 5.1: choose from 3.1, 3.2"),
         ("3-4 new --exercises 3.9", "no exercise 3.9"),
+        ("3-4 new --exercises 3.1 T1", "leave T1 out"),
         ("22-23 new", "nothing to mark"),
         ("3-4 used", "used is in use"),
         ("3-4 used/mine.txt", "mine.txt is in use"),
@@ -189,3 +190,20 @@ def test_a_pencil_answer_is_found_wherever_it_is_written(book, place, found):
     save(book / "ann.ipynb", [words("Ann"), *cells[:-1], words("Last.")])
     answers = read_notebook(book / "ann.ipynb").answers(read_notebook(path))
     assert (answers.get("1.1"), answers["2.1"]) == (found, "Last.")
+
+
+def test_a_students_own_headings_count_only_if_they_name_an_exercise(book):
+    assign(book, "1-2", book / "hw", ["1.1", "2.1"])
+    path = book / "hw" / "student" / "hw.ipynb"
+    cells = json.loads(path.read_bytes())["cells"][:-1]
+    own = [
+        words("## Exercise 2\nB."),
+        code("# Exercise 1.1"),
+        words("C.\n# Exercise 1.1\nA."),
+    ]
+    save(book / "ann.ipynb", [*cells, *own, code("check_answer('ex-build-ridge', f)")])
+    notebook, handout = read_notebook(book / "ann.ipynb"), read_notebook(path)
+    answers = notebook.answers(handout)
+    assert answers["2.1"] == "## Exercise 2\nB.\n    # Exercise 1.1\nC."
+    assert answers["1.1"].startswith("# Exercise 1.1\nA.")
+    assert not notebook.is_another_chapter(handout)

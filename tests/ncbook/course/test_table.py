@@ -146,20 +146,22 @@ def test_a_locked_table_does_not_make_old_marks_the_teachers(group, monkeypatch)
 
 
 def test_a_table_as_it_is_typed(group, capsys):
-    group.enter({("Zoë", PENCIL): "5E-01", ("00429", PENCIL): "1/2"})
+    group.enter({("Zoë", PENCIL): "5E-01", ("00429", PENCIL): "1/2", ("'=cy", PENCIL): "7"})
     text = group.path.read_text(encoding="utf-8-sig").replace("ë", "e\u0308 ")
     group.path.write_text(f"Week 2\n\n{text.replace('student', 'Student')}", "utf-8")
     marking.mark_class(group.hw, group.returned, group.out)
     lines = group.path.read_text(encoding="utf-8-sig").splitlines()
     assert lines[0] == "Week 2" and lines[-1] == "Zoë,5E-01,1,1.5,2,,"
-    assert "'1/2' for '00429' is no number" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert f"1/2 for '00429' under {PENCIL} is no number" in said and "out of 1" in said
 
 
-def test_a_column_with_no_heading_is_kept(group):
-    group.path.write_bytes(group.path.read_bytes().rstrip() + b",,late\r\n")
+def test_columns_and_rows_with_no_heading_are_kept(group):
+    group.path.write_bytes(group.path.read_bytes().rstrip() + b",,late\r\n,0.4\r\n,0.1\r\n")
     group.hand_in("di", "right")
     group.mark()
-    assert "Zoë,,1,1,2,,,late" in group.path.read_text(encoding="utf-8")
+    lines = group.path.read_text(encoding="utf-8").splitlines()
+    assert lines[3] == "Zoë,,1,1,2,,,late" and lines[-2:] == [",0.4,,,,,,", ",0.1,,,,,,"]
 
 
 @pytest.mark.parametrize(
