@@ -158,6 +158,7 @@ def test_a_question_is_handed_out_whole(capsys, question):
 
 def test_scratch_cells_and_defaults_do_no_harm(capsys):
     scratch = ["%%bash\nls -l", "display(1)\nprint?\nif True:\n    %time 1", "TOL = 1e-8"]
+    scratch.append("from ncbook.checks import check_answer")
     solution = CODE.replace("(A):", "(A, tol=TOL):") + CHECK
     assert assign_mine(*scratch, QUESTION, solution, "raise SystemExit") == 0
     run("hw/student/hw.ipynb", "return None  # your code", RIGHT)
