@@ -38,6 +38,7 @@ parts:
       - file: book/field
       - file: book/scoreboard
       - file: book/errata
+      - file: book/glossary
       - file: book/notation
       - file: book/teaching
       - file: book/library

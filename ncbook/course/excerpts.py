@@ -7,6 +7,7 @@ from ncbook.handouts.plain import Cell
 from ncbook.live import graph
 
 SEPARABLE = (ast.Import, ast.ImportFrom, ast.FunctionDef, ast.ClassDef)
+FUNCTION = re.compile(r"(?m)^(?:def |(?=working_))(\w+)")  # see checks.working
 
 
 def tags(cell: Cell) -> set[str]:
@@ -33,7 +34,7 @@ def needed_code(cells: list[Cell], wanted: set[str]) -> dict[str, list[str]]:
             sources = []  # one that is not set
         else:
             sources = _split(text, "parameters" in tags(cell))
-            functions.update([] if is_solution else re.findall(r"(?m)^def (\w+)", text))
+            functions.update([] if is_solution else FUNCTION.findall(text))
         for k, source in enumerate(sources):
             about = {"id": f"{id} {k}", "cell": id, "solution": is_solution}
             parts.append(about | {"source": source})
@@ -57,6 +58,7 @@ def _split(text: str, parameters: bool) -> list[str]:
     lines, start = text.splitlines(), 0
     for statement in ast.parse(text).body:
         source = "\n".join(lines[start : statement.end_lineno]).strip("\n")
-        (apart if parameters or isinstance(statement, SEPARABLE) else rest).append(source)
+        separable = isinstance(statement, SEPARABLE) or FUNCTION.search(source)
+        (apart if parameters or separable else rest).append(source)
         start = statement.end_lineno or start
     return [*apart, "\n".join(rest)]
