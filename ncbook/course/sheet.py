@@ -68,6 +68,7 @@ class _Sheet:
         own = [cell for cell in cells if owners.get(cell["id"]) in tasks]
         wanted = {name for cell in own for name in (cell["id"], *_needs(cell))}
         code = needed_code(cells, wanted)
+        start = len(self.cells)  # of what the next exercise needs: its words go first
         for cell in cells:
             id, name = cell["id"], f"{source.name[:2]}-{cell['id']}"
             if id in code:
@@ -76,9 +77,10 @@ class _Sheet:
                 text = "".join(copies[id]["source"])
                 if cell in own and (heading := HEADING.search(text)):
                     needs = [x for x in _needs(cell) if x not in copies]
-                    self._add_passages(f"{name}-needs", heading[1], needs)
+                    self._add_passages(start, f"{name}-needs", heading[1], needs)
                     text = text[heading.start() :]
                 self._add(cell["cell_type"], name, text, copies[id]["metadata"])
+                start = len(self.cells) if cell in own else start
 
     def _add(self, kind: str, name: str, text: str, metadata: Cell | None = None) -> None:
         unlinked = re.sub(r"\[([^\[\]]+)\]\(#[^)\s]*\)", r"\1", text)  # to its sections
@@ -96,13 +98,14 @@ class _Sheet:
         if rest := [x for x in statements if x not in (*imports, SEED)]:
             self._add("code", name, "\n\n".join(rest))
 
-    def _add_passages(self, name: str, number: str, needs: list[str]) -> None:
+    def _add_passages(self, place: int, name: str, number: str, needs: list[str]) -> None:
         if unknown := [x for x in needs if x not in self.passages]:
             raise BuildError(
                 f"exercise {number} needs {unknown[0]!r}, which the book lacks"
             )
         if new := [self.passages[x] for x in needs if x not in self._used]:
             self._add("markdown", name, "\n\n".join([f"### For exercise {number}", *new]))
+            self.cells.insert(place, self.cells.pop())
         self._used.update(needs)
 
 

@@ -13,6 +13,7 @@ ERRATA, WEB = "book/errata", "web edition"
 # The pages that the book leaves out, and where a link to one says that it is.
 UNPRINTED = {
     ERRATA: "errata.pdf",
+    "book/glossary": WEB,
     "book/library": WEB,
     "notebooks/22_printed_proof": WEB,
     "notebooks/23_theorem_1_follows": WEB,

@@ -79,7 +79,7 @@ def text(folder, reader="student"):
 def test_a_sheet_has_what_its_questions_need_and_no_more(book):
     assign(book, "1-2", book / "hw", ["2.1", "1.1"])
     sheet = text(book / "hw")
-    order = ["import math", "def root", "Definition 1.1 (Odd)", "**Even.** Twice a number."]
+    order = ["import math", "Definition 1.1 (Odd)", "**Even.** Twice a number.", "def root"]
     order += ["Exercise 1.1", "See this.", PROMPT, "Lemma 2.1", "Exercise 2.1"]
     assert sorted(order, key=sheet.index) == order
     assert sheet.count("Not even") == 1 and sheet.count(PROMPT) == 2
