@@ -11,6 +11,11 @@ from ncbook.handouts.plain import plain_notebook
 from tests import ROOT
 
 
+def test_the_teaching_guide_installs_this_version():
+    guide = (ROOT / "book" / "teaching.md").read_text("utf-8")
+    assert re.findall(r"nclib-([\d.]+)-py3", guide) == [nclib.__version__]
+
+
 def test_the_box_and_the_citation_file_give_the_packages_version():
     cff = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     title, (author,) = cff["title"], [author["name"] for author in cff["authors"]]

@@ -427,7 +427,7 @@ def reader(edition):
 
 
 @built
-def test_the_real_book_has_at_most_190_pages_and_none_nearly_blank(reader):
+def test_the_real_book_has_at_most_200_pages_and_none_nearly_blank(reader):
     assert len(reader.pages) <= 200
     assert nearly_blank(reader) == []
 
@@ -516,7 +516,7 @@ def test_the_real_book(reader, site):
     )
     numbers = re.findall(r'caption-number">Exercise (\d+\.\d+)', html)
     for part in ([*pages[:back], above], [below, *pages[back + 1 :]]):
-        assert re.findall(r"Exercise (\d+\.\d+) ?\(\w+:", " ".join(part)) == numbers
+        assert re.findall(r"Exercise (\d+\.\d+) ?\(\w+[:,]", " ".join(part)) == numbers
     assert len(numbers) > 30
 
     # No page ends with a heading, parts an exercise from its code or splits "Theorem 1".

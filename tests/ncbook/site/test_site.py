@@ -497,7 +497,7 @@ def test_printing_shows_only_the_solutions_that_the_reader_opened(browser_page, 
         pages = PdfReader(io.BytesIO(browser_page.pdf())).pages
         return "".join("".join(page.extract_text() for page in pages).split())
 
-    browser_page.goto((site / PAGES[1]).as_uri())
+    browser_page.goto((site / "notebooks" / "01_two_cost_model.html").as_uri())
     solution = browser_page.locator(".solution.toggle-hidden").first
     solution.evaluate("s => s.querySelector(':scope > section p').append(' QUOKKA')")
     assert "Solutionto" in printed() and "QUOKKA" not in printed()
