@@ -14,7 +14,7 @@ from ncbook.course.assignment import (
 )
 from ncbook.course.notebook import HEADING, PROMPT
 from ncbook.course.own import OwnExercises, read_own
-from ncbook.course.sheet import sheet_cells
+from ncbook.course.sheet import definitions, sheet_cells
 from ncbook.handouts.plain import Cell, as_notebook, new_cell, plain_cells
 
 
@@ -39,14 +39,15 @@ def assign(
     seed = secrets.randbits(32)
     mine = read_own(own, seed) if own else OwnExercises()
     tasks = [task for some in chosen.values() for task in some] + mine.tasks
-    _require_markable(tasks, mine.tasks)
+    _require_markable(tasks)
 
     title = folder.resolve().name
+    passages = definitions(root) if sheet else {}
     copies = {}
     for reader, extra in [("student", mine.handout), ("teacher", mine.key)]:
         student = reader == "student"
         if sheet:
-            cells = sheet_cells(root, chosen, extra, student=student)
+            cells = sheet_cells(passages, chosen, extra, student=student)
         else:
             cells = plain_cells(sources[0], student=student)
         cover = f"# {title}\n\n" * sheet + _cover(tasks)
@@ -83,12 +84,12 @@ def _choose(
     return {source: tasks for source, tasks in chosen.items() if tasks}
 
 
-def _require_markable(tasks: list[Task], own: list[Task]) -> None:
+def _require_markable(tasks: list[Task]) -> None:
     if not tasks:
         raise BuildError("the chapters named have no exercise, so nothing to mark")
     asked: dict[str, Task] = {}
     for task in (task for task in tasks if task.function):
-        if task.label not in EXERCISES and task not in own:
+        if task.label not in EXERCISES:
             raise BuildError(
                 f"exercise {task.number} cannot be marked, as there is no check with "
                 f"the label {task.label!r}: leave it out, with --exercises"

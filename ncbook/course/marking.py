@@ -100,6 +100,8 @@ def _mark(
         )
     if whole.is_another_chapter(handout):
         raise Unreadable(f"This is another chapter's notebook, not {assignment.file}.")
+    if not (assignment.pencil or any(cell.text.strip() for cell in whole.cells)):
+        raise Unreadable("The notebook has no code.")
     verdicts, answers = {}, notebook.answers(handout)
     for task in assignment.pencil:
         verdicts[task.label] = False, answers.get(task.number) or "No answer was found."
@@ -107,8 +109,6 @@ def _mark(
             notes.append(f"No answer to {task.number} was found.")
     if not assignment.keyboard:
         return verdicts, notes
-    if not (verdicts or any(cell.text.strip() for cell in whole.cells)):
-        raise Unreadable("The notebook has no code.")
 
     run = Examination(notebook, handout, assignment, seconds)
     run.finish(submission, file)

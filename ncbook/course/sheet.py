@@ -21,10 +21,17 @@ SEED = "seed = 0"
 
 
 def sheet_cells(
-    root: Path, chosen: dict[Path, list[Task]], own: list[Cell], *, student: bool
+    passages: dict[str, str],
+    chosen: dict[Path, list[Task]],
+    own: list[Cell],
+    *,
+    student: bool,
 ) -> list[Cell]:
-    """The cells for the exercises ``chosen`` from each chapter, then the teacher's own."""
-    sheet = _Sheet(definitions(root), student)
+    """The cells for the exercises ``chosen`` from each chapter, then the teacher's own.
+
+    ``passages`` are the book's :func:`definitions`.
+    """
+    sheet = _Sheet(passages, student)
     for source, tasks in chosen.items():
         sheet.add_chapter(source, tasks)
     cells = sheet.cells + own

@@ -33,18 +33,15 @@ SLOW = {"6.3", "11.2", "16.2"}  # more than a second
 LINK = re.compile(r"\[[^\[\]]*\]\([^)]*\)")
 WITH_PICTURES = ["21.2", "21.3", "21.5"]
 
-definitions, plain_cells = cache(sheet.definitions), cache(plain.plain_cells)
+PASSAGES, plain_cells = sheet.definitions(ROOT), cache(plain.plain_cells)
 
 
 @cache
 def alone(number, student=True):
     """The cells of a sheet of one exercise, without the cell that installs nclib."""
     source, task = EXERCISES[number]
-    with (
-        patch.object(sheet, "definitions", definitions),
-        patch.object(plain, "plain_cells", plain_cells),
-    ):
-        cells = sheet.sheet_cells(ROOT, {source: [task]}, [], student=student)
+    with patch.object(plain, "plain_cells", plain_cells):
+        cells = sheet.sheet_cells(PASSAGES, {source: [task]}, [], student=student)
     return [cell for cell in cells if cell["id"] != plain.INSTALL_ID]
 
 

@@ -6,6 +6,7 @@ import re
 import shlex
 import sys
 import zlib
+from unittest.mock import patch
 
 import nbformat
 import numpy as np
@@ -32,7 +33,8 @@ CHECK = '\n\ncheck_answer("stable_rank", stable_rank)'
 def teachers_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(checks, "EXERCISES", dict(checks.EXERCISES))
+    with patch.dict(checks.EXERCISES):
+        yield
 
 
 def write_mine(*texts):
